@@ -1,0 +1,1 @@
+"""Physics and economics: parameters in, numbers out. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""What to do about a life that is too short, and what it costs."""

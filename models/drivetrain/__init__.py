@@ -1,0 +1,1 @@
+"""Lumped-mass torsional models of a geared drivetrain (Al-Hamadani, Long and Cartmell, 2016)."""

@@ -1,0 +1,1 @@
+"""From load cycles to damage and remaining life."""

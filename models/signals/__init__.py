@@ -1,0 +1,1 @@
+"""What channels are called and what they are measured in."""

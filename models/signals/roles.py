@@ -1,0 +1,112 @@
+"""The roles that a channel can have, and the names under which each is recognised."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from rotorwatch.models.signals.units import standard_unit
+
+STEEL_SLOPE = 4.0
+COMPOSITE_SLOPE = 10.0
+# Peak thrust goes with the square of the rated wind speed, and rated power with its cube.
+THRUST_EXPONENT = 2 / 3
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a channel measures.
+
+    `slope` is set for loads whose cycles are counted. At a rating r their ranges are assumed to
+    shrink to r ** derating_exponent. No turbine reaches `plausible`, in the standard unit, so a
+    larger value points to a wrong unit. `aliases` are OpenFAST, IEC 61400-25 and OpenOA names,
+    the best first.
+    """
+
+    name: str
+    quantity: str
+    component: str = "turbine"
+    plausible: float = math.inf
+    aliases: tuple[str, ...] = ()
+    slope: float | None = None
+    derating_exponent: float = 0.0
+
+    @property
+    def unit(self) -> str:
+        return standard_unit(self.quantity).symbol
+
+    def doubt(self, peak: float) -> str | None:
+        """Why the largest value of a channel cannot be right, if it cannot."""
+        if peak <= self.plausible:
+            return None
+        return (
+            f"{self.name} reaches {peak:.3g} {self.unit}, which no turbine does: check its unit, "
+            "and any code for missing values."
+        )
+
+
+def _signal(name: str, quantity: str, plausible: float, aliases: str = "") -> Role:
+    return Role(name, quantity, plausible=plausible, aliases=tuple(aliases.split()))
+
+
+def _steel(name: str, component: str, plausible: float, aliases: str, exponent: float) -> Role:
+    names = tuple(aliases.split())
+    return Role(name, "moment", component, plausible, names, STEEL_SLOPE, exponent)
+
+
+def _blade(number: int, direction: str, aliases: str, exponent: float = 0.0) -> Role:
+    blade, names = f"blade{number}", tuple(aliases.replace("#", str(number)).split())
+    return Role(f"{blade}_{direction}", "moment", blade, 3e5, names, COMPOSITE_SLOPE, exponent)
+
+
+_ROLES = (
+    _signal(
+        "wind_speed", "speed", 100, "Wind1VelX WindVxi HorWindV uWind WNAC.WdSpd WMET.HorWdSpd"
+    ),
+    _signal("power", "power", 4e4, "GenPwr WTUR.W"),
+    _signal("rotor_speed", "rotation", 500, "RotSpeed LSSTipVxa LSSTipV WROT.RotSpd"),
+    _signal("generator_speed", "rotation", 1e4, "GenSpeed HSShftV WGEN.Spd"),
+    _signal("azimuth", "angle", math.inf, "LSSTipPxa LSSTipP WROT.RotPos rotor_azimuth"),
+    _signal("pitch", "angle", 360, "BldPitch1 PtchPMzc1 WROT.PtAngValBl1 WROT.BlPthAngVal"),
+    _signal("yaw", "angle", 1440, "NacYaw YawPzn WNAC.Dir"),
+    _signal("tilt_fa", "angle", 45, "PtfmPitch"),
+    _signal("air_temperature", "temperature", 70, "WNAC.ExTmp WMET.EnvTmp"),
+    _signal("generator_torque", "moment", 1e5, "GenTq"),
+    _steel("shaft_torque", "drivetrain", 1e5, "RotTorq LSShftTq LSShftMxa LSSGagMxa", 1.0),
+    *(
+        role
+        for n in (1, 2, 3)
+        # The blade's own frame first: OpenFAST's "c" frame does not turn with the pitch.
+        for role in (
+            _blade(n, "flap", "RootMyb# RootMFlp# B#RootMyr RootMyc# RootMOoP#", THRUST_EXPONENT),
+            _blade(n, "edge", "RootMxb# RootMEdg# B#RootMxr RootMxc# RootMIP#"),
+            _blade(n, "torsion", "RootMzb# RootMzc# B#RootMzr"),
+        )
+    ),
+    _steel("tower_base_fa", "tower", 2e6, "TwrBsMyt", THRUST_EXPONENT),
+    _steel("tower_base_ss", "tower", 2e6, "TwrBsMxt", 0.0),
+    _signal("nacelle_acc_fa", "acceleration", 100, "NcIMUTAxs YawBrTAxp"),
+    _signal("nacelle_acc_ss", "acceleration", 100, "NcIMUTAys YawBrTAyp"),
+)
+ROLES = {role.name: role for role in _ROLES}
+
+
+def fold_name(name: str) -> str:
+    """A name without the differences that people do not mean: case, and the kind of separator."""
+    return re.sub(r"[\s._-]+", "_", name.strip().casefold())
+
+
+_BY_NAME = {
+    fold_name(name): (role, rank)
+    for role in _ROLES
+    for rank, name in enumerate((role.name, *role.aliases))
+}
+
+
+def recognise(name: str) -> tuple[Role, int] | None:
+    """The role that a name stands for, and the name's rank among that role's names (0 is best)."""
+    return _BY_NAME.get(fold_name(name))
+
+
+def default_unit(name: str, role: Role) -> str:
+    """The unit of a recognised name that states none. BeamDyn alone writes newton-metres."""
+    return "Nm" if re.fullmatch(r"b\drootm[xyz]r", fold_name(name)) else role.unit

@@ -1,0 +1,174 @@
+"""One turbine: its type, its history, and how its sensors are wired."""
+
+import re
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from rotorwatch.models.advice.derating import AdviceRules
+from rotorwatch.models.advice.energy import WindClimate
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.fatigue.curves import Slope
+from rotorwatch.models.fatigue.hot_spots import HotSpot
+from rotorwatch.models.fatigue.life import LifeUncertainty
+from rotorwatch.models.fatigue.sections import GaugeRing
+from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name
+from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
+from rotorwatch.models.turbine.definition import TurbineType
+
+_LOAD_QUANTITIES = ("moment", "force", "stress", "strain")
+_PLAUSIBLE = {"strain": 2e4, "stress": 3e3}
+
+
+class ChannelSettings(Parameters):
+    """Where a channel comes from: (column × gain + offset) is its value in `unit`."""
+
+    column: str | None = None
+    unit: str | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+    slope: Slope | None = None
+    component: str | None = None
+    derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _column_alone(cls, given: Any) -> Any:
+        given = {"column": given} if isinstance(given, str) else given
+        if isinstance(given, dict) and isinstance(given.get("column"), str):
+            column, unit = split_unit(given["column"])
+            return given | {"column": column, "unit": given.get("unit") or unit}
+        return given
+
+    @field_validator("gain")
+    @classmethod
+    def _not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("a gain of 0 would erase the signal")
+        return gain
+
+
+class AlertRules(Parameters):
+    # Wider than what speed, temperature and tide do to a healthy turbine's frequencies.
+    frequency_shift: float = Field(default=0.05, gt=0, lt=1)
+    # Healthy turbines are often several percent from their design figures.
+    reference_mismatch: float = Field(default=0.10, gt=0, lt=1)
+    baseline_windows: int = Field(default=12, ge=3, le=1008)
+    # So many windows in a row raise an alert, and as many within half the limit end it.
+    confirming_windows: int = Field(default=3, ge=1, le=144)
+
+
+class Turbine(Parameters):
+    type: TurbineType
+    commissioned: date | None = None
+    years_in_service: NonNegativeFloat | None = None
+    target_life_years: PositiveFloat | None = None
+    prior_damage: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    prior_damage_spread: float = Field(default=0.3, ge=0, le=3)
+    ucmult: float = Field(default=0.5, ge=0, le=1)
+    # Windows whose samples are kept, so that channels which arrive apart are analysed together.
+    held_windows: int = Field(default=6, ge=2, le=1008)
+    channels: dict[str, ChannelSettings] = Field(default_factory=dict)
+    gauges: dict[str, GaugeRing] = Field(default_factory=dict)
+    hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
+    site: WindClimate = WindClimate()
+    uncertainty: LifeUncertainty = LifeUncertainty()
+    advice: AdviceRules = AdviceRules()
+    alerts: AlertRules = AlertRules()
+
+    @cached_property
+    def all_hot_spots(self) -> dict[str, HotSpot]:
+        """The type's hot spots and the turbine's own, which replace those of the same name."""
+        return self.type.hot_spots | self.hot_spots
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """Every channel that this turbine can have: the standard roles and the user's own."""
+        roles = dict(ROLES)
+        for name, ring in self.gauges.items():
+            for moment in ring.moments:
+                roles.setdefault(moment, Role(moment, "moment", name, slope=STEEL_SLOPE))
+            for gauge in ring.angles_deg:
+                if gauge in roles and roles[gauge].quantity != "strain":
+                    raise InputError(f"gauges.{name}: {gauge} cannot be the name of a gauge")
+                roles[gauge] = Role(gauge, "strain", name, _PLAUSIBLE["strain"])
+        for name, exponent in self.type.derating_exponents.items():
+            if name not in ROLES:
+                raise InputError(f'derating_exponents: no role "{name}". {suggest(name, ROLES)}')
+            roles[name] = replace(roles[name], derating_exponent=exponent)
+        for name, settings in self.channels.items():
+            roles[name] = _configured(roles.get(name) or _own_role(name, settings), settings)
+        return roles
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.commissioned and self.years_in_service is not None:
+            raise ValueError("give commissioned or years_in_service, not both")
+        self._check_wiring()
+        for name, spot in self.all_hot_spots.items():
+            try:
+                self._check_hot_spot(spot)
+            except ValueError as error:
+                raise ValueError(f"hot_spots.{name}: {error}") from None
+        for name in self.prior_damage:
+            if name not in self.all_hot_spots:
+                hint = suggest(name, self.all_hot_spots)
+                raise ValueError(f'prior_damage: there is no hot spot "{name}". {hint}')
+        return self
+
+    def _check_wiring(self) -> None:
+        for name in self.roles:
+            if not re.fullmatch(r"[^@\[\]\x00-\x1f]{1,64}", name):
+                raise ValueError(f"the channel name {name!r} must be 1 to 64 characters, no @ [ ]")
+        moments = [moment for ring in self.gauges.values() for moment in ring.moments]
+        for moment in moments:
+            mapped = moment in self.channels and self.channels[moment].column
+            if mapped or moments.count(moment) > 1:
+                raise ValueError(f"{moment} comes from a ring of gauges and from another source")
+            if self.roles[moment].quantity != "moment":
+                raise ValueError(f"{moment} is not a moment, so gauges cannot give it")
+        taken: dict[str, str] = {}
+        for name, settings in self.channels.items():
+            other = taken.setdefault(fold_name(settings.column or name), name)
+            if other != name:
+                raise ValueError(f"channels {other} and {name} are mapped to the same column")
+
+    def _check_hot_spot(self, spot: HotSpot) -> None:
+        loads = [name for name, role in self.roles.items() if role.slope]
+        for channel in spot.channels:
+            if channel not in loads:
+                raise ValueError(f'"{channel}" is not a load channel. {suggest(channel, loads)}')
+        quantities = {self.roles[channel].quantity for channel in spot.channels}
+        if len(spot.channels) == 2 and quantities != {"moment"}:
+            raise ValueError("two channels must both be moments")
+        spot.damage_terms(quantities.pop())
+
+
+def _own_role(name: str, settings: ChannelSettings) -> Role:
+    unit = find_unit(settings.unit or "")
+    if unit is None:
+        raise InputError(
+            f"channels.{name} is not a role. {suggest(name, ROLES)} A channel of your own needs "
+            'a known unit, such as "microstrain", "kNm" or "m/s2".'
+        )
+    slope = STEEL_SLOPE if unit.quantity in _LOAD_QUANTITIES else None
+    return Role(name, unit.quantity, name, _PLAUSIBLE.get(unit.quantity, float("inf")), slope=slope)
+
+
+def _configured(role: Role, settings: ChannelSettings) -> Role:
+    try:
+        if settings.unit:
+            unit_of(role.quantity, settings.unit)
+    except InputError as error:
+        raise InputError(f"channels.{role.name}: {error}") from None
+    exponent = settings.derating_exponent
+    return replace(
+        role,
+        slope=settings.slope or role.slope,
+        component=settings.component or role.component,
+        derating_exponent=role.derating_exponent if exponent is None else exponent,
+    )
