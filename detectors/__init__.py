@@ -1,0 +1,1 @@
+"""Streaming estimators: blocks of samples in, summaries out, with explicit and bounded state."""

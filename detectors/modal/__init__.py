@@ -1,0 +1,1 @@
+"""Natural frequencies and damping from signals recorded in operation."""

@@ -1,0 +1,104 @@
+"""The periodogram of a signal with gaps, and the peaks that stand out of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import rfft
+
+from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.arrays import Floats, stretches
+
+_RAMP_S = 12.0  # a few periods of the slowest mode: stops leakage at little cost in data
+_BRIDGED_S = 0.25  # holes up to this long are interpolated; the taper steps round longer ones
+_PROMINENCE = np.log(3.0)
+_MOST_PEAKS = 16
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A one-sided periodogram from 0 Hz, and the time that went into it."""
+
+    density: Floats
+    step_hz: float
+    observed_s: float
+
+
+def bridged(values: Floats, rate_hz: float) -> Floats:
+    """The signal with its short holes interpolated."""
+    known = np.isfinite(values)
+    if known.all() or not known.any():
+        return values
+    index = np.arange(len(values))
+    filled = np.interp(index, index[known], values[known])
+    for start, stop in stretches(~known):
+        if stop - start > max(_BRIDGED_S * rate_hz, 2):
+            filled[start:stop] = np.nan
+    return filled
+
+
+def taper(size: int, rate_hz: float) -> Floats:
+    """Ones, with a cosine ramp at each end."""
+    shape = np.ones(size)
+    if ramp := int(min(_RAMP_S * rate_hz, size / 4)):
+        shape[:ramp] = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / ramp) ** 2
+        shape[-ramp:] = shape[:ramp][::-1]
+    return shape
+
+
+def periodogram(values: Floats, rate_hz: float) -> Spectrum:
+    """Each unbroken stretch is detrended and tapered on its own, so that a gap adds no edge."""
+    tapered, weight, observed = np.zeros(len(values)), 0.0, 0
+    for start, stop in stretches(np.isfinite(values)):
+        size = stop - start
+        if size < max(_RAMP_S * rate_hz, 8):
+            continue
+        place = np.arange(size) - (size - 1) / 2
+        part = values[start:stop] - values[start:stop].mean()
+        part -= place * (place @ part) / (place @ place)
+        shape = taper(size, rate_hz)
+        tapered[start:stop] = part * shape
+        weight, observed = weight + float(shape @ shape), observed + size
+    if not observed:
+        return Spectrum(np.zeros(1), rate_hz, 0.0)
+    density = 2 * np.abs(rfft(tapered)) ** 2 / (weight * rate_hz)
+    return Spectrum(density, rate_hz / len(values), observed / rate_hz)
+
+
+@kernel
+def smoothed(density: Floats, share: float, least: int) -> Floats:
+    """A triangular mean that reaches `share` of the frequency each way, and `least` bins."""
+    out = np.empty(len(density))
+    for i in range(len(density)):
+        reach = max(int(share * i), least)
+        total = weight = 0.0
+        for j in range(max(i - reach, 0), min(i + reach + 1, len(density))):
+            total += (reach + 1 - abs(j - i)) * density[j]
+            weight += reach + 1 - abs(j - i)
+        out[i] = total / weight
+    return out
+
+
+@kernel
+def _summits(level: Floats, first: int, last: int) -> Floats:
+    """Each local maximum with its prominence: the smaller of its two drops before higher ground."""
+    found = np.empty((max(last - first, 0), 2))
+    count = 0
+    for i in range(first, last):
+        if level[i - 1] < level[i] >= level[i + 1]:
+            drop = np.inf
+            for way in (-1, 1):
+                j, lowest = i, level[i]
+                while i // 2 <= j < min(2 * i, len(level)) and level[j] <= level[i]:
+                    lowest = min(lowest, level[j])
+                    j += way
+                drop = min(drop, level[i] - lowest)
+            found[count, 0], found[count, 1] = i, drop
+            count += 1
+    return found[:count]
+
+
+def peaks(level: Floats, first: int, last: int) -> list[int]:
+    """The bins of the peaks of a smoothed density between two bins, in rising order."""
+    summits = _summits(np.log(level + 1e-300), max(first, 1), min(last, len(level) - 1))
+    summits = summits[summits[:, 1] >= _PROMINENCE]
+    return sorted(int(i) for i in summits[np.argsort(-summits[:, 1])[:_MOST_PEAKS], 0])

@@ -1,0 +1,88 @@
+"""Running every detector over one window's samples."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rotorwatch.detectors.modal.tracker import track_modes
+from rotorwatch.detectors.modal.window import Trace
+from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
+from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.rotor import modal_trace, rotor_angle
+from rotorwatch.detectors.monitor.spans import Spans, claim, unseen
+from rotorwatch.detectors.monitor.summary import Average, Piece, Statistics, WindowSummary
+from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.models.fatigue.sections import GaugeRing
+from rotorwatch.models.turbine.installation import Turbine
+
+Signals = Mapping[str, Sequence[Run]]
+
+
+def summarise(
+    turbine: Turbine,
+    tracks: Mapping[str, Track],
+    start_ns: int,
+    part: int,
+    spans: dict[str, Spans],
+    samples: Signals,
+) -> WindowSummary:
+    """The result depends on the samples alone: not on their order, nor on how they were cut."""
+    signals = {name: joined(samples[name]) for name in turbine.roles if name in samples}
+    for ring in turbine.gauges.values():
+        signals |= _ring_moments(ring, signals)
+    statistics = {name: found for name, runs in signals.items() if (found := Statistics.of(runs))}
+    grids = {name: on_one_grid(signals[name]) for name in statistics}
+    rotor = rotor_angle(
+        signals.get("azimuth", ()),
+        signals.get("rotor_speed", ()),
+        (grid for name, grid in grids.items() if name.endswith("_edge")),
+    )
+
+    averages = {}
+    for name, grid in grids.items():
+        role = turbine.roles[name]
+        wanted = role.slope or role.quantity == "acceleration"
+        if rotor and wanted and (average := rotor.average(grid)).revolutions:
+            averages[name] = Average(rotor.source, average)
+
+    def trace_of(channel: str, highest_hz: float) -> Trace | None:
+        return modal_trace(grids[channel], rotor, highest_hz) if channel in grids else None
+
+    pieces = {name: counts for name, track in tracks.items() if (counts := _count(track, signals))}
+    modes = track_modes(trace_of, turbine.type.modes)
+    return WindowSummary(start_ns, part, spans, statistics, pieces, averages, modes)
+
+
+def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:
+    """Both moments, at every time at which a gauge has a sample."""
+    gauges = [signals.get(gauge, ()) for gauge in ring.angles_deg]
+    covered: Spans = []
+    clocks = []
+    for run in (run for runs in gauges for run in runs):
+        for part in unseen(run, covered):
+            claim(covered, part)
+            clocks.append(part)
+    moments: dict[str, list[Run]] = {}
+    for clock in joined(clocks):
+        both = ring.moments_knm(np.array([at_times_of(clock, runs) for runs in gauges]))
+        for name, values in zip(ring.moments, both, strict=True):
+            moments.setdefault(name, []).append(Run(clock.start_ns, clock.rate_hz, values))
+    return moments
+
+
+def _count(track: Track, signals: Signals) -> list[Piece]:
+    if not track.mix.keys() <= signals.keys():
+        return []
+    (lead, lead_share), *others = sorted(
+        track.mix.items(), key=lambda entry: -signals[entry[0]][0].rate_hz
+    )
+    pieces = []
+    for run in signals[lead]:
+        values = run.values
+        for other, share in others:
+            values = lead_share * values + share * at_times_of(run, signals[other])
+        counter = track.counter(histogram=True)
+        counter.update(values)
+        if counter.samples:
+            pieces.append(Piece(run.start_ns, run.rate_hz, counter.summary()))
+    return pieces

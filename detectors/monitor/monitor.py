@@ -1,0 +1,250 @@
+"""One turbine's monitor: frames in; changes to store, and a status, out."""
+
+import heapq
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import groupby
+
+import numpy as np
+
+from rotorwatch.detectors.monitor.assessment import assess
+from rotorwatch.detectors.monitor.detection import summarise
+from rotorwatch.detectors.monitor.frames import (
+    DATED_FROM_NS,
+    LAST_NS,
+    SECOND_NS,
+    WINDOW_NS,
+    Frame,
+    Run,
+)
+from rotorwatch.detectors.monitor.persistence import (
+    Changes,
+    Checkpoint,
+    HeldWindow,
+    History,
+    Samples,
+)
+from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
+from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.detectors.monitor.summary import WindowSummary
+from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.detectors.monitor.tracks import plan_tracks
+from rotorwatch.detectors.monitor.wiring import Wiring, hint_for, wire_up
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.turbine.installation import Turbine
+
+# A window is summarised this long after its end, so that slower feeds can finish it first.
+_GRACE_NS = 30 * SECOND_NS
+# Late data is folded in from the mark before it. Closer marks would cost more space than time.
+_MARK_NS = 18 * WINDOW_NS
+_BEGINNING_NS = -1
+
+Summaries = Mapping[tuple[int, int], WindowSummary]
+
+
+@dataclass
+class Receipt:
+    """How many values were new and how many had been seen, and the labels that feed no channel."""
+
+    counted: int = 0
+    repeated: int = 0
+    unused: dict[str, str] = field(default_factory=dict)
+
+
+class Monitor:
+    """Deterministic, with no I/O and no clock of its own: time is what the frames say.
+
+    A driver builds one from the stored checkpoint, feeds it, and stores what `finish` returns.
+    Samples are held until their window closes and then summarised together, so the result cannot
+    depend on how they were cut or in which order they came.
+    """
+
+    def __init__(
+        self, turbine_id: str, turbine: Turbine, checkpoint: Checkpoint, history: History
+    ) -> None:
+        self._id, self._turbine, self._history = turbine_id, turbine, history
+        self._state = checkpoint
+        self._changes = Changes(checkpoint)
+        self._tracks = plan_tracks(turbine)
+        self._wirings: dict[tuple[str, ...], Wiring] = {}
+        self._released_windows: dict[int, HeldWindow] = {}
+        self.changed = False
+
+    def ingest(self, frame: Frame) -> Receipt:
+        """Takes in the samples not seen before. A frame that is refused changes nothing."""
+        wiring = self._wiring(frame)
+        channels = {w.role.name: w.convert(frame.channels[at]) for at, w in wiring.wires.items()}
+        Frame(frame.turbine, frame.start_ns, frame.rate_hz, channels)  # a gain can overflow too
+        receipt = Receipt(unused=wiring.unused)
+        by_window: dict[int, list[tuple[str, Run]]] = {}
+        for channel, values in channels.items():
+            for window_ns, run in Run(frame.start_ns, frame.rate_hz, values).by_window():
+                by_window.setdefault(window_ns, []).extend(
+                    (channel, part) for part in without_outages(run)
+                )
+        for window_ns, runs in by_window.items():
+            self._take(window_ns, runs, receipt)
+        if frame.samples:
+            self._extend(frame)
+        if receipt.counted:
+            self._advance(frame.start_ns)
+        return receipt
+
+    def reassess(self) -> None:
+        """To be called when the turbine's settings differ from those of the checkpoint."""
+        for held in self._state.held.values():
+            held.open = True
+        self._state.unfolded_from_ns = _BEGINNING_NS
+        self.changed = True
+
+    def finish(self, more_to_come: bool = False) -> Changes:
+        """What must be stored. The monitor is not used afterwards.
+
+        With `more_to_come`, folding late windows in again is left for the last call.
+        """
+        state = self._state
+        if (from_ns := state.unfolded_from_ns) is not None:
+            in_order = from_ns > state.totals.through_ns
+            if in_order or not more_to_come:
+                state.totals = self._fold(from_ns, self._changes.summaries, self._changes)
+                state.unfolded_from_ns = None
+                self.changed = True
+        return self._changes
+
+    def status(self) -> TurbineStatus:
+        """The status from every sample so far, open windows included. It changes nothing."""
+        state = self._state
+        opened = {
+            (window_ns, held.part): self._summarise(window_ns, held)
+            for window_ns, held in state.held.items()
+            if held.open
+        }
+        starts = [window_ns for window_ns, _ in opened]
+        if state.unfolded_from_ns is not None:
+            starts.append(state.unfolded_from_ns)
+        totals = state.totals
+        if starts:
+            totals = self._fold(min(starts), self._changes.summaries | opened, Changes(state))
+        return assess(self._id, self._turbine, self._tracks, totals, state.extents)
+
+    def _wiring(self, frame: Frame) -> Wiring:
+        labels = tuple(frame.channels)
+        if labels not in self._wirings:
+            try:
+                wiring = wire_up(self._turbine, labels)
+            except InputError as error:
+                raise InputError(f"channels: {error}") from None
+            if not wiring.wires:
+                why, hint = wiring.unused[labels[0]], hint_for(self._turbine, labels[0])
+                raise InputError(f"channels.{labels[0]}: {why} {hint}")
+            self._wirings[labels] = wiring
+        return self._wirings[labels]
+
+    def _take(self, window_ns: int, runs: list[tuple[str, Run]], receipt: Receipt) -> None:
+        state = self._state
+        held = state.held.get(window_ns) or self._further_part(window_ns)
+        fresh = []
+        for channel, run in runs:
+            new = 0
+            for part in unseen(run, held.spans.get(channel, [])):
+                if present := _present(part):
+                    claim(held.spans.setdefault(channel, []), part)
+                    packed = part.values.astype("<f8", copy=False).tobytes()
+                    fresh.append(Samples(channel, part.start_ns, part.rate_hz, packed))
+                    new += present
+            receipt.counted += new
+            receipt.repeated += _present(run) - new
+        if not fresh:
+            return
+        self._changes.samples.setdefault(window_ns, []).extend(fresh)
+        self.changed = held.open = True
+        state.held.pop(window_ns, None)
+        state.held[window_ns] = held
+        while len(state.held) > self._turbine.held_windows:
+            self._release(next(iter(state.held)))
+
+    def _further_part(self, window_ns: int) -> HeldWindow:
+        """The state of a window that is not held: empty, or following on from its last part."""
+        if window_ns not in self._released_windows:
+            held = HeldWindow(0, {})
+            for summary in self._history.summaries(window_ns, window_ns + 1):
+                held = HeldWindow(summary.part + 1, summary.spans)
+            self._released_windows[window_ns] = held
+        return self._released_windows[window_ns]
+
+    def _extend(self, frame: Frame) -> None:
+        """Widens the monitored period. Missing values widen it too, and so lower the coverage."""
+        eras = {start_ns >= DATED_FROM_NS: (start_ns, end) for start_ns, end in self._state.extents}
+        dated = frame.start_ns >= DATED_FROM_NS
+        start_ns, end_ns = eras.get(dated, (frame.start_ns, frame.end_ns))
+        # Within a quarter of a period, a frame sent again is only rounded differently.
+        slack_ns = SECOND_NS / frame.rate_hz / 4
+        if dated in eras and start_ns - frame.start_ns < slack_ns > frame.end_ns - end_ns:
+            return
+        eras[dated] = min(start_ns, frame.start_ns), max(end_ns, frame.end_ns)
+        self._state.extents = sorted(eras.values())
+        self.changed = True
+
+    def _advance(self, time_ns: int) -> None:
+        """Closes the windows that have ended, once for every mark that the clock passes."""
+        state = self._state
+        due_ns = (time_ns - _GRACE_NS) // WINDOW_NS * WINDOW_NS
+        if due_ns > state.clock_ns - _GRACE_NS:
+            for window_ns, held in state.held.items():
+                if held.open and window_ns < due_ns:
+                    self._close(window_ns, held)
+        state.clock_ns = max(state.clock_ns, time_ns)
+
+    def _close(self, window_ns: int, held: HeldWindow) -> None:
+        self._changes.summaries[window_ns, held.part] = self._summarise(window_ns, held)
+        held.open = False
+        unfolded_ns = self._state.unfolded_from_ns
+        self._state.unfolded_from_ns = min(
+            window_ns, LAST_NS if unfolded_ns is None else unfolded_ns
+        )
+
+    def _release(self, window_ns: int) -> None:
+        held = self._state.held.pop(window_ns)
+        if held.open:
+            self._close(window_ns, held)
+        self._changes.released.add(window_ns)
+        self._changes.samples.pop(window_ns, None)
+        self._released_windows[window_ns] = HeldWindow(held.part + 1, held.spans)
+
+    def _summarise(self, window_ns: int, held: HeldWindow) -> WindowSummary:
+        stored = () if window_ns in self._changes.released else self._history.samples(window_ns)
+        runs: dict[str, list[Run]] = {}
+        for samples in (*stored, *self._changes.samples.get(window_ns, ())):
+            runs.setdefault(samples.channel, []).append(samples.run())
+        spans = {channel: list(spans) for channel, spans in sorted(held.spans.items())}
+        return summarise(self._turbine, self._tracks, window_ns, held.part, spans, runs)
+
+    def _fold(self, from_ns: int, unsaved: Summaries, changes: Changes) -> Totals:
+        """The totals with every window from a time on folded in, or folded in again."""
+        totals = self._state.totals
+        if from_ns > totals.through_ns:
+            totals = totals.copy()
+        else:
+            totals = self._history.mark(from_ns) or Totals()
+        for window in self._windows(totals.through_ns + 1, unsaved):
+            mark_ns = window.start_ns // _MARK_NS * _MARK_NS
+            if totals.through_ns < mark_ns:
+                changes.marks[mark_ns] = totals.copy()
+            changes.alerts += totals.add(window, self._tracks, self._turbine.alerts)
+        return totals
+
+    def _windows(self, from_ns: int, unsaved: Summaries) -> Iterator[WindowSummary]:
+        """Whole windows in time order. An unsaved part stands in for the stored one."""
+        stored = self._history.summaries(from_ns, LAST_NS)
+        parts = heapq.merge(
+            (part for part in stored if (part.start_ns, part.part) not in unsaved),
+            (unsaved[key] for key in sorted(unsaved) if key[0] >= from_ns),
+            key=lambda part: (part.start_ns, part.part),
+        )
+        for _, same_window in groupby(parts, key=lambda part: part.start_ns):
+            yield reduce(WindowSummary.merge, same_window)
+
+
+def _present(run: Run) -> int:
+    return len(run.values) - int(np.count_nonzero(np.isnan(run.values)))

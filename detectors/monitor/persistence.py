@@ -1,0 +1,104 @@
+"""What a monitor asks to have stored, what it reads back, and the versioned bytes of both."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import msgspec
+import numpy as np
+
+from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.monitor.spans import Spans
+from rotorwatch.detectors.monitor.summary import WindowSummary
+from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.models.errors import InputError
+
+FORMAT_VERSION = 1
+_PLAIN, _DEFLATED = 0, 1
+
+Stored = TypeVar("Stored")
+
+
+class HeldWindow(msgspec.Struct):
+    """A window whose samples are still kept. It is `open` while its summary lacks some of them."""
+
+    part: int
+    spans: dict[str, Spans]
+    open: bool = True
+
+
+class Checkpoint(msgspec.Struct):
+    """A monitor's state, apart from its held samples. It does not grow with the turbine's history.
+
+    `held` is in the order in which the windows last received samples. `clock_ns` is the latest
+    start of a frame. `unfolded_from_ns` is the earliest stored window that `totals` does not
+    yet reflect.
+    """
+
+    totals: Totals = msgspec.field(default_factory=Totals)
+    held: dict[int, HeldWindow] = msgspec.field(default_factory=dict)
+    extents: Spans = msgspec.field(default_factory=list)
+    clock_ns: int = 0
+    unfolded_from_ns: int | None = None
+
+
+class Samples(msgspec.Struct, frozen=True, array_like=True):
+    """A run of a channel in its standard unit, as little-endian float64."""
+
+    channel: str
+    start_ns: int
+    rate_hz: float
+    packed: bytes
+
+    def run(self) -> Run:
+        return Run(self.start_ns, self.rate_hz, np.frombuffer(self.packed, "<f8"))
+
+
+@dataclass
+class Changes:
+    """All of this is stored in one transaction, or none of it.
+
+    The stored samples of `released` windows are deleted before `samples` are added. A mark is the
+    totals as they stood before a time; after late data, folding starts again from one.
+    """
+
+    checkpoint: Checkpoint
+    released: set[int] = field(default_factory=set)
+    samples: dict[int, list[Samples]] = field(default_factory=dict)
+    summaries: dict[tuple[int, int], WindowSummary] = field(default_factory=dict)
+    marks: dict[int, Totals] = field(default_factory=dict)
+    alerts: list[Alert] = field(default_factory=list)
+
+
+class History(Protocol):
+    """Read access to the changes that one turbine's monitor has had stored."""
+
+    def samples(self, window_ns: int) -> Iterable[Samples]: ...
+
+    def summaries(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
+        """Those that start in the half-open interval, in order of start and part."""
+
+    def mark(self, at_or_before_ns: int) -> Totals | None: ...
+
+
+def encode(record: object, compress: bool = True) -> bytes:
+    """A byte for the format's version, a byte for the compression, and MessagePack."""
+    packed = msgspec.msgpack.encode(record)
+    if compress:
+        return bytes([FORMAT_VERSION, _DEFLATED]) + zlib.compress(packed, 1)
+    return bytes([FORMAT_VERSION, _PLAIN]) + packed
+
+
+def decode(data: bytes, kind: type[Stored]) -> Stored:
+    if data and data[0] > FORMAT_VERSION:
+        raise InputError(
+            f"The store holds a record in format {data[0]}, from a newer Rotorwatch; this one "
+            f"reads up to format {FORMAT_VERSION}. Upgrade Rotorwatch."
+        )
+    try:
+        packed = memoryview(data)[2:]
+        return msgspec.msgpack.decode(zlib.decompress(packed) if data[1] else packed, type=kind)
+    except (IndexError, zlib.error, msgspec.DecodeError) as error:
+        raise InputError(f"The store holds a damaged record ({error}). Restore a backup.") from None

@@ -1,0 +1,103 @@
+"""A turbine's status, as `replay`, `status` and the API give it. The JSON form is public."""
+
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.monitor.summary import AngleSource
+from rotorwatch.detectors.synchronous.averager import Order
+from rotorwatch.models.advice.derating import Advice
+from rotorwatch.models.fatigue.life import LifeBand
+
+
+class LoadStatus(msgspec.Struct, frozen=True, rename={"equivalent_load": "del"}):
+    """One load channel. `del` is the 1 Hz damage-equivalent range, in `unit`.
+
+    Damage and life are those of `hot_spot`, where this load alone acts. `note` says why one of
+    them is null, or why the band is wide.
+    """
+
+    samples: int
+    missing: int
+    duration_s: float
+    coverage: float
+    unit: str
+    slope: float
+    equivalent_load: float | None
+    damage: float | None
+    basis: Literal["measured"]
+    remaining_life_years: LifeBand | None
+    hot_spot: str | None
+    exact: bool
+    note: str | None
+
+
+class HotSpotStatus(msgspec.Struct, frozen=True):
+    """The worst place of a hot spot. `damage` was counted; `life_used` is the share of the limit
+    that it makes together with earlier service and gaps."""
+
+    component: str
+    curve: str
+    angle_deg: float
+    damage: float | None
+    life_used: float | None
+    basis: Literal["measured"]
+    remaining_life_years: LifeBand | None
+    damage_by_angle: dict[str, float | None]
+    note: str | None
+
+
+class ModeStatus(msgspec.Struct, frozen=True):
+    """The latest estimate of a mode. `deviation` is frequency over reference, less one."""
+
+    frequency_hz: float | None
+    frequency_std_hz: float | None
+    damping_ratio: float | None
+    reference_hz: float | None
+    deviation: float | None
+    baseline_hz: float | None
+    channel: str
+    window: datetime
+    note: str | None
+
+
+class AverageStatus(msgspec.Struct, frozen=True):
+    """The rotor orders of one channel in its latest window."""
+
+    window: datetime
+    angle_from: AngleSource
+    revolutions: int
+    orders: list[Order]
+
+
+class ChannelStatus(msgspec.Struct, frozen=True):
+    unit: str
+    samples: int
+    mean: float
+    minimum: float
+    maximum: float
+
+
+class TurbineStatus(msgspec.Struct, frozen=True):
+    """`end` is when the next sample is due. `assumptions` lists the defaults that were used."""
+
+    id: str
+    type: str
+    start: datetime | None
+    end: datetime | None
+    windows: int
+    loads: dict[str, LoadStatus]
+    hot_spots: dict[str, HotSpotStatus]
+    modes: dict[str, ModeStatus]
+    averages: dict[str, AverageStatus]
+    channels: dict[str, ChannelStatus]
+    alerts: list[Alert]
+    advice: Advice
+    warnings: list[str]
+    assumptions: list[str]
+
+
+class FarmStatus(msgspec.Struct, frozen=True):
+    turbines: list[TurbineStatus]

@@ -1,0 +1,110 @@
+"""What is kept of ten minutes of one turbine, and how two parts of a window merge."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, Self, TypeVar
+
+import msgspec
+import numpy as np
+
+from rotorwatch.detectors.modal.tracker import ModeEstimate
+from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.spans import Spans
+from rotorwatch.detectors.rainflow.summary import RainflowSummary
+from rotorwatch.detectors.synchronous.averager import SynchronousAverage
+
+Value = TypeVar("Value")
+AngleSource = Literal["azimuth", "rotor_speed"]
+
+
+def merge_maps(
+    first: Mapping[str, Value], second: Mapping[str, Value], merge: Callable[[Value, Value], Value]
+) -> dict[str, Value]:
+    both = {name: merge(first[name], value) for name, value in second.items() if name in first}
+    return {**first, **second, **both}
+
+
+class Statistics(msgspec.Struct, frozen=True, array_like=True):
+    """Of the samples that have a value. `squares` is the sum of squared deviations."""
+
+    samples: int
+    mean: float
+    squares: float
+    minimum: float
+    maximum: float
+
+    @classmethod
+    def of(cls, runs: Iterable[Run]) -> Self | None:
+        values = np.concatenate([run.values for run in runs])
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return None
+        moments = values.mean(), values.var() * len(values), values.min(), values.max()
+        return cls(len(values), *map(float, moments))
+
+    def merge(self, other: "Statistics") -> "Statistics":
+        samples = self.samples + other.samples
+        change, share = other.mean - self.mean, other.samples / samples
+        return Statistics(
+            samples,
+            self.mean + share * change,
+            self.squares + other.squares + self.samples * share * change**2,
+            min(self.minimum, other.minimum),
+            max(self.maximum, other.maximum),
+        )
+
+    @property
+    def peak(self) -> float:
+        return max(-self.minimum, self.maximum)
+
+
+class Piece(msgspec.Struct, frozen=True, array_like=True):
+    """The count of one unbroken run. Runs stay apart so that a late one can go between them."""
+
+    start_ns: int
+    rate_hz: float
+    count: RainflowSummary
+
+
+class Average(msgspec.Struct, frozen=True, array_like=True):
+    source: AngleSource
+    average: SynchronousAverage
+
+    def merge(self, other: "Average") -> "Average":
+        """Integrated speed has no fixed zero, so only averages on azimuth can be pooled."""
+        if self.source == other.source == "azimuth":
+            return Average("azimuth", self.average.merge(other.average))
+        return max(self, other, key=lambda part: part.average.revolutions)
+
+
+class WindowSummary(msgspec.Struct, frozen=True):
+    """Samples that arrive after a window's own were let go make a further `part` of it.
+
+    `spans` covers this part and those before it.
+    """
+
+    start_ns: int
+    part: int
+    spans: dict[str, Spans]
+    statistics: dict[str, Statistics]
+    pieces: dict[str, list[Piece]]
+    averages: dict[str, Average]
+    modes: dict[str, ModeEstimate]
+
+    def merge(self, later: "WindowSummary") -> "WindowSummary":
+        return WindowSummary(
+            self.start_ns,
+            later.part,
+            later.spans,
+            merge_maps(self.statistics, later.statistics, Statistics.merge),
+            merge_maps(self.pieces, later.pieces, _in_time_order),
+            merge_maps(self.averages, later.averages, Average.merge),
+            merge_maps(self.modes, later.modes, _better_founded),
+        )
+
+
+def _in_time_order(first: list[Piece], second: list[Piece]) -> list[Piece]:
+    return sorted(first + second, key=lambda piece: piece.start_ns)
+
+
+def _better_founded(first: ModeEstimate, second: ModeEstimate) -> ModeEstimate:
+    return max(first, second, key=lambda mode: (mode.frequency_hz is not None, mode.observed_s))

@@ -1,0 +1,109 @@
+"""A turbine's running totals: its window summaries, folded in time order."""
+
+import math
+from collections.abc import Mapping
+
+import msgspec
+
+from rotorwatch.detectors.modal.tracker import MODE_KINDS
+from rotorwatch.detectors.monitor.shifts import Alert, ModeHistory
+from rotorwatch.detectors.monitor.summary import (
+    AngleSource,
+    Piece,
+    Statistics,
+    WindowSummary,
+    merge_maps,
+)
+from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.rainflow.summary import RainflowSummary
+from rotorwatch.detectors.synchronous.averager import Order
+from rotorwatch.models.turbine.installation import AlertRules
+
+# Fewer revolutions than this do not replace an average from the window just before.
+_SOUND_REVOLUTIONS = 30
+
+
+class TrackTotal(msgspec.Struct):
+    """`plain_sum` is Σ n·R^slope, and `rate_squares` the time integral of its rate squared."""
+
+    count: RainflowSummary | None = None
+    observed_s: float = 0.0
+    period_s: float = 0.0
+    plain_sum: float = 0.0
+    rate_squares: float = 0.0
+
+    def add(self, track: Track, pieces: list[Piece]) -> None:
+        counter = track.counter()
+        if self.count:
+            counter.merge(self.count)
+        for piece in pieces:
+            counter.merge(piece.count)
+        observed_s = sum(piece.count.samples / piece.rate_hz for piece in pieces)
+        plain_sum = counter.weighted_sums()[track.plain_weight]
+        added = plain_sum - self.plain_sum
+        self.rate_squares += added * added / observed_s
+        self.count, self.plain_sum = counter.summary(), plain_sum
+        self.observed_s += observed_s
+        self.period_s = 1 / pieces[-1].rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        """The time with samples. An unbroken record lasts from its first sample to its last."""
+        return self.observed_s - self.period_s
+
+    @property
+    def scatter(self) -> float:
+        """The coefficient of variation of the windows' damage rates."""
+        square = self.plain_sum * self.plain_sum
+        ratio = self.rate_squares * self.observed_s / square if square else 1.0
+        return math.sqrt(max(ratio - 1, 0.0)) if math.isfinite(ratio) else 0.0
+
+
+class LatestOrders(msgspec.Struct, frozen=True):
+    window_ns: int
+    source: AngleSource
+    revolutions: int
+    orders: list[Order]
+
+
+class Totals(msgspec.Struct):
+    through_ns: int = -1  # the start of the last window folded in
+    windows: int = 0
+    statistics: dict[str, Statistics] = msgspec.field(default_factory=dict)
+    tracks: dict[str, TrackTotal] = msgspec.field(default_factory=dict)
+    orders: dict[str, LatestOrders] = msgspec.field(default_factory=dict)
+    modes: dict[str, ModeHistory] = msgspec.field(default_factory=dict)
+
+    def copy(self) -> "Totals":
+        return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return [mode.alert for mode in self.modes.values() if mode.alert]
+
+    def add(
+        self, window: WindowSummary, tracks: Mapping[str, Track], rules: AlertRules
+    ) -> list[Alert]:
+        """Folds in the next window. Returns the alerts that it raised or ended."""
+        self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
+        for name, pieces in window.pieces.items():
+            if name in tracks:
+                self.tracks.setdefault(name, TrackTotal()).add(tracks[name], pieces)
+        for name, found in window.averages.items():
+            average, before = found.average, self.orders.get(name)
+            just_before = (
+                before.revolutions if before and before.window_ns == self.through_ns else 0
+            )
+            if average.revolutions >= min(_SOUND_REVOLUTIONS, just_before):
+                self.orders[name] = LatestOrders(
+                    window.start_ns, found.source, average.revolutions, average.orders()
+                )
+        alerts = []
+        for kind in MODE_KINDS:
+            if estimate := window.modes.get(kind.name):
+                history = self.modes.setdefault(kind.name, ModeHistory(estimate, window.start_ns))
+                if alert := history.add(kind, window.start_ns, estimate, rules):
+                    alerts.append(alert)
+        self.through_ns = window.start_ns
+        self.windows += 1
+        return alerts

@@ -1,0 +1,177 @@
+"""The compiled loops of rainflow counting.
+
+Cycles are closed by the four-point rule. With the residual as half cycles it gives the count of
+ASTM E1049, and unlike that standard's three-point rule it gives the same cycles in whatever order
+the parts of a signal are reduced, which is what lets windows be merged. Only samples are compared,
+never their differences, so rounding cannot change a count.
+
+The loops over samples and reversals have no data-dependent branch: on a noisy signal a branch is
+mispredicted every few samples, and that would cost more than all the arithmetic.
+"""
+
+import numpy as np
+
+from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.arrays import Floats
+
+_PIECE = 2048  # samples; a piece and its reversals fit in the first-level cache
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned indices are not wrapped
+
+
+@kernel
+def _always_moves(samples: Floats, last: float) -> bool:
+    """Whether every sample is finite and differs from the one before."""
+    faults = int(samples[0] == last) + int(not abs(samples[0]) < np.inf)
+    later = samples[1:]
+    for i in range(len(later)):
+        faults += (later[i] == samples[i]) | (not abs(later[i]) < np.inf)
+    return faults == 0
+
+
+@kernel
+def _drop_repeats(samples: Floats, last: float, kept: Floats) -> tuple[int, int]:
+    """Leaves out missing samples and plateaus. Returns how many were kept and how many missing."""
+    size = missing = 0
+    for value in samples:
+        if abs(value) < np.inf:
+            kept[np.uint64(size)] = value
+            size += value != last
+            last = value
+        else:
+            missing += 1
+    return size, missing
+
+
+@kernel
+def _reversals(samples: Floats, last: float, rising: bool, out: Floats) -> int:
+    """Writes the turning points from `last` on, and then the final sample."""
+    size = np.uint64(0)
+    for value in samples:
+        up = value > last
+        out[size] = last
+        size += np.uint64(up != rising)
+        rising, last = up, value
+    out[size] = last
+    return int(size) + 1
+
+
+@kernel
+def _four_point(
+    points: Floats, stack: Floats, depth: int, starts: Floats, ends: Floats, closed: int
+) -> tuple[int, int]:
+    """Pushes points whose valleys are negated, so that a larger value is always farther out.
+
+    The top two of the stack close when neither reaches past its neighbour of the same kind. The
+    stack starts with three guards of −inf. Cycles come out with the stack's parity in `starts`
+    and `ends` swapped into the order: even position, odd position.
+    """
+    i, size = np.uint64(0), np.uint64(len(points))
+    top, done = np.uint64(depth), np.uint64(closed)
+    while i < size:
+        point = points[i]
+        closes = np.uint64(
+            (stack[top - _ONE] <= stack[top - _THREE]) & (stack[top - _TWO] <= point)
+        )
+        odd = top & _ONE
+        starts[done] = stack[top - _TWO + odd]
+        ends[done] = stack[top - _ONE - odd]
+        stack[top] = point
+        done += closes
+        i += _ONE - closes
+        top = top + _ONE - _THREE * closes
+    return int(top), int(done)
+
+
+@kernel
+def close_cycles(residual: Floats, block: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """Continues a count. Returns the new residual, the ranges and means closed, and the number of
+    missing samples. A residual always ends with the latest sample."""
+    guards = 4  # even, so that peaks sit at even places, after one more guard if need be
+    stack = np.empty(guards + len(residual) + len(block) + 2)
+    peaks = np.empty((len(residual) + len(block)) // 2 + 1)
+    valleys = np.empty_like(peaks)
+    kept, points = np.empty(_PIECE), np.empty(_PIECE + 2)
+    stack[: guards + 1] = -np.inf
+    closed = missing = 0
+
+    base = depth = guards
+    rising, last = False, np.nan
+    if len(residual) > 0:
+        last = residual[-1]
+    if len(residual) > 1:
+        rising = last > residual[-2]
+        base = depth = guards + int(residual[0] < residual[1])
+        for value in residual:
+            stack[depth] = value if depth % 2 == 0 else -value
+            depth += 1
+
+    for first in range(0, len(block), _PIECE):
+        piece = block[first : first + _PIECE]
+        if depth > base and _always_moves(piece, last):
+            size = _reversals(piece, last, rising, points)
+        else:
+            moved, absent = _drop_repeats(piece, last, kept)
+            missing += absent
+            skip = int(moved > 0 and np.isnan(last))
+            if skip:
+                last = kept[0]
+            if moved == skip:
+                continue
+            if depth == base:
+                rising = kept[skip] > last
+                base = guards + int(rising)
+                stack[base] = -last if rising else last
+                depth = base + 1
+                stack[depth] = np.nan  # stands for the provisional point that is taken off below
+                depth += 1
+            size = _reversals(kept[skip:moved], last, rising, points)
+        # The latest sample was only a provisional reversal. It is first among the points if it
+        # turned out to be a real one.
+        depth -= 1
+        last = points[size - 1]
+        rising = (depth + size - 1) % 2 == 0
+        for i in range(1 - depth % 2, size, 2):
+            points[i] = -points[i]
+        depth, closed = _four_point(points[:size], stack, depth, peaks, valleys, closed)
+
+    for i in range(closed):
+        peak, valley = peaks[i], -valleys[i]
+        peaks[i], valleys[i] = peak - valley, (peak + valley) / 2
+    if depth == base:
+        return np.full(0 if np.isnan(last) else 1, last), peaks[:0], valleys[:0], missing
+    left = stack[base:depth].copy()
+    for i in range(1 - base % 2, len(left), 2):
+        left[i] = -left[i]
+    return left, peaks[:closed], valleys[:closed], missing
+
+
+@kernel
+def add_weighted(ranges: Floats, means: Floats, weights: Floats, sums: Floats) -> None:
+    """Adds whole cycles to the sums, in order. A row of `weights` holds the fields of a Weight."""
+    corrected, powers = np.empty(_PIECE), np.empty(_PIECE)
+    for row in range(len(weights)):
+        slope, low, high, ultimate, fixed_mean = weights[row]
+        total = sums[row]
+        for first in range(0, len(ranges), _PIECE):
+            piece, piece_means = ranges[first : first + _PIECE], means[first : first + _PIECE]
+            size = len(piece)
+            for i in range(size):
+                corrected[i] = piece[i]
+            if ultimate < np.inf:
+                for i in range(size):
+                    margin = ultimate - abs(piece_means[i])
+                    corrected[i] *= (ultimate - abs(fixed_mean)) / margin
+                    if margin <= 0:
+                        total = np.inf
+            for i in range(size):
+                powers[i] = (low <= corrected[i]) & (corrected[i] < high)
+            if slope == int(slope):
+                for _ in range(int(slope)):
+                    for i in range(size):
+                        powers[i] *= corrected[i]
+            else:
+                for i in range(size):
+                    powers[i] *= corrected[i] ** slope
+            for i in range(size):
+                total += powers[i]
+        sums[row] = np.inf if np.isnan(total) else total

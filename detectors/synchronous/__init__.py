@@ -1,0 +1,1 @@
+"""Synchronous averaging of signals over the rotor's angle."""

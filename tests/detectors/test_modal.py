@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rotorwatch.detectors.modal.identify import examine, identify
+from rotorwatch.detectors.modal.tracker import track_modes
+from rotorwatch.detectors.modal.window import ModalWindow
+from rotorwatch.models.turbine.definition import ReferenceModes
+from support import drift, resonance
+
+RATE, SIZE = 20.0, 12000
+LAND = ReferenceModes(tower_ss_1=0.312, tower_fa_1=0.324, blade_edge_1=1.085, drivetrain_1=1.7)
+
+
+def trace(signal, angle=None, rate=RATE, highest=4.0, cuts=()):
+    window = ModalWindow(rate, highest)
+    for part in np.split(np.arange(len(signal)), cuts):
+        window.update(signal[part], None if angle is None else angle[part])
+    return window.trace()
+
+
+def operating(seed, modes=((0.32, 0.01),), harmonics=3.0, wander=0.03, swell=0.0):
+    """Modes, wandering 1P, 3P and 6P about 0.2 Hz, slow wind, and sensor noise."""
+    rng = np.random.default_rng(seed)
+    angle = np.cumsum(0.2 * (1 + wander * drift(rng, SIZE, RATE, 30))) / RATE * 360
+    signal = 1000 + 0.1 * rng.standard_normal(SIZE) + 0.3 * drift(rng, SIZE, RATE, 20)
+    for order, size in ((1, 0.6), (3, 1.0), (6, 0.3)):
+        size *= harmonics * (1 + swell * drift(rng, SIZE, RATE, 10))
+        signal += size * np.cos(order * np.radians(angle) + order)
+    return signal + sum(resonance(rng, SIZE, RATE, *mode) for mode in modes), angle
+
+
+def tracked(signal, angle=None, channel="tower_base_ss", references=LAND, rate=RATE):
+    return track_modes(
+        lambda name, highest: trace(signal, angle, rate, highest) if name == channel else None,
+        references,
+    )
+
+
+def test_frequency_is_near_the_statistical_bound_and_its_uncertainty_is_honest():
+    found = [tracked(*operating(seed))["tower_ss_1"] for seed in range(1000, 1060)]
+    errors = np.array([mode.frequency_hz - 0.32 for mode in found])
+    bound = 0.32 * np.sqrt(0.01 / (2 * np.pi * 0.32 * 600))
+    assert np.sqrt(np.mean(errors**2)) < 1.5 * bound
+    assert np.std(errors / [mode.frequency_std_hz for mode in found]) == pytest.approx(1, abs=0.3)
+    assert np.median([mode.damping_ratio for mode in found]) == pytest.approx(0.01, rel=0.2)
+
+
+@pytest.mark.parametrize("with_angle", [True, False])
+@pytest.mark.parametrize(("wander", "swell"), [(0, 0), (0.03, 0), (0.03, 0.3)])
+def test_harmonics_stronger_than_the_modes_are_told_from_them(with_angle, wander, swell):
+    right = 0
+    for seed in range(1100, 1110):
+        signal, angle = operating(seed, ((0.32, 0.01), (1.55, 0.02)), wander=wander, swell=swell)
+        modes, harmonics = identify({"a": trace(signal, angle if with_angle else None)}, 0.1)
+        right += [mode.best.frequency_hz for mode in modes] == pytest.approx([0.32, 1.55], rel=0.02)
+        assert any(frequency == pytest.approx(0.6, rel=0.05) for frequency in harmonics)
+    assert right >= 9
+
+
+@pytest.mark.parametrize("with_angle", [True, False])
+def test_a_harmonic_at_the_reference_frequency_is_not_taken_for_the_mode(with_angle):
+    for seed in range(1200, 1205):
+        signal, angle = operating(seed, modes=(), swell=0.3)
+        found = tracked(
+            signal, angle if with_angle else None, references=ReferenceModes(tower_ss_1=0.6)
+        )
+        assert found["tower_ss_1"].frequency_hz is None
+        assert found["tower_ss_1"].reason
+
+
+@pytest.mark.parametrize(
+    "colour", [lambda x: x, np.cumsum, np.zeros_like, lambda x: np.arange(len(x))]
+)
+def test_noise_a_constant_or_a_ramp_has_no_mode(colour):
+    for seed in range(1300, 1310):
+        signal = colour(np.random.default_rng(seed).standard_normal(SIZE)).astype(float)
+        assert examine(trace(signal), 0.1).modes == []
+
+
+def test_gaps_and_missing_samples_do_not_move_the_mode():
+    signal, angle = operating(1400)
+    signal[4000:5500] = np.nan
+    signal[np.random.default_rng(1).random(SIZE) < 0.02] = np.nan
+    mode = tracked(signal, angle)["tower_ss_1"]
+    assert mode.frequency_hz == pytest.approx(0.32, rel=0.015)
+    assert mode.observed_s < 530
+
+
+def test_a_few_seconds_of_data_give_no_frequency_and_say_why():
+    signal, angle = operating(1500)
+    mode = tracked(signal[:400], angle[:400])["tower_ss_1"]
+    assert mode.frequency_hz is None
+    assert "Too little" in mode.reason
+
+
+def test_an_alias_is_not_taken_for_the_mode():
+    signal, _ = operating(1600, ((1.085, 0.01),), harmonics=0)
+    mode = tracked(signal[::10], channel="blade1_edge", rate=2.0)["blade1_edge_1"]
+    assert mode.frequency_hz is None
+    assert "too slowly" in mode.reason
+
+
+@pytest.mark.parametrize("references", [LAND, ReferenceModes()])
+@pytest.mark.parametrize(
+    ("channel", "name", "frequency"),
+    [
+        ("nacelle_acc_ss", "tower_ss_1", 0.27),
+        ("tower_base_ss", "tower_ss_1", 0.5),
+        ("blade2_edge", "blade2_edge_1", 1.32),
+        ("shaft_torque", "drivetrain_1", 1.55),
+    ],
+)
+def test_a_mode_is_measured_and_not_drawn_to_its_reference(references, channel, name, frequency):
+    found = tracked(*operating(1700, ((frequency, 0.01),), wander=0.01), channel, references)
+    assert list(found) == [name]
+    assert found[name].frequency_hz == pytest.approx(frequency, rel=0.01)
+
+
+def test_a_mode_seen_in_two_channels_is_listed_once():
+    first, angle = operating(1800)
+    second = 3 * first + np.random.default_rng(1).standard_normal(SIZE)
+    modes, _ = identify({"a": trace(first, angle), "b": trace(second, angle)}, 0.1)
+    assert [set(mode.channels) for mode in modes] == [{"a", "b"}]
+
+
+def test_thinning_keeps_the_band_and_lets_no_alias_in():
+    time = np.arange(30000) / 50
+    kept, folded = (trace(np.sin(2 * np.pi * f * time), rate=50.0, highest=1.2) for f in (1.1, 2.6))
+    assert kept.rate_hz < 3.5
+    assert kept.values.std() == pytest.approx(np.sqrt(0.5), rel=0.01)
+    assert folded.values.std() < 1e-3
+
+
+@settings(max_examples=25)
+@given(st.lists(st.integers(0, 2 * SIZE), max_size=20).map(sorted))
+def test_any_cutting_gives_the_same_bounded_window(cuts):
+    signal, angle = (np.tile(series, 2) for series in operating(1))
+    whole, cut = trace(signal, angle, highest=1.2), trace(signal, angle, highest=1.2, cuts=cuts)
+    assert np.array_equal(cut.values, whole.values)
+    assert np.array_equal(cut.angle_deg, whole.angle_deg)
+    assert len(cut.values) == 600 * cut.rate_hz + 1
