@@ -1,0 +1,80 @@
+"""What becomes of a posted body of frames."""
+
+import logging
+import time
+
+import msgspec
+
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, to_datetime
+from rotorwatch.detectors.monitor.monitor import Receipt
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.api.wire import decode_frame, split_body
+from rotorwatch.services.drivers.fleet import Fleet
+
+# More than any mistaken time zone. One frame from a wild clock would stretch the monitored period,
+# and with it the damage charged for gaps, for good.
+_FURTHEST_AHEAD_NS = 86400 * SECOND_NS
+
+log = logging.getLogger("rotorwatch")
+
+
+class Acknowledgement(msgspec.Struct, frozen=True):
+    """The frame is durable. `counted` values were new, and `repeated` ones had been seen before.
+
+    `ignored` gives the reason for each channel that was not taken.
+    """
+
+    turbine: str
+    counted: int
+    repeated: int
+    ignored: dict[str, str]
+    note: str | None = None
+
+
+class Refusal(msgspec.Struct, frozen=True):
+    """Nothing of the frame was stored."""
+
+    detail: str
+
+
+class BatchAnswer(msgspec.Struct, frozen=True):
+    """One entry for each frame of a list, in order. Those that were not refused are durable."""
+
+    refused: int
+    frames: list[Acknowledgement | Refusal]
+
+
+def take_in(
+    fleet: Fleet, body: bytes, binary: bool
+) -> tuple[list[Acknowledgement | Refusal], bool]:
+    """An answer for each frame, and whether the frames came as a list."""
+    try:
+        encoded, listed = split_body(body, binary)
+    except InputError as error:
+        return [Refusal(str(error))], False
+    answers: dict[int, Acknowledgement | Refusal] = {}
+    by_turbine: dict[str, dict[int, Frame]] = {}
+    for place, data in enumerate(encoded):
+        try:
+            frame = decode_frame(data, binary)
+            if frame.end_ns - SECOND_NS / frame.rate_hz > time.time_ns() + _FURTHEST_AHEAD_NS:
+                raise InputError(
+                    f"start: the samples run to {to_datetime(frame.end_ns):%F %T} UTC, more than a "
+                    "day from now. Check the sender's clock, and rate_hz."
+                )
+            by_turbine.setdefault(frame.turbine, {})[place] = frame
+        except InputError as error:
+            answers[place] = Refusal(str(error))
+    for turbine, frames in by_turbine.items():
+        outcome = fleet.ingest(turbine, list(frames.values()))
+        note = None
+        if outcome.created_as:
+            note = f"Turbine {turbine} is new, and was created with the type {outcome.created_as}."
+            log.info(note)
+        for place, result in zip(frames, outcome.results, strict=True):
+            answers[place] = (
+                Acknowledgement(turbine, result.counted, result.repeated, result.unused, note)
+                if isinstance(result, Receipt)
+                else Refusal(str(result))
+            )
+    return [answers[place] for place in range(len(encoded))], listed

@@ -1,0 +1,1 @@
+"""The rotorwatch command. Modules import heavy libraries only inside a command."""

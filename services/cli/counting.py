@@ -1,0 +1,119 @@
+"""Counting one channel through a series of files."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.detectors.rainflow import RainflowCounter
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.signals.roles import STEEL_SLOPE
+from rotorwatch.models.signals.units import find_unit
+from rotorwatch.services.cli.signals import Signal, SignalFile
+
+
+@dataclass(frozen=True)
+class CountRules:
+    slope: float | None
+    ucmult: float
+    ultimate: float
+    fixed_mean: float
+    listed: bool
+
+
+class FileCount:
+    """The result is in the first file's unit."""
+
+    def __init__(self, rules: CountRules) -> None:
+        self._rules = rules
+        self._counter: RainflowCounter | None = None
+        self._slope = STEEL_SLOPE
+        self._unit: str | None = None
+        self._duration_s: float | None = 0.0
+        self._end_ns: int | None = None
+
+    def add(self, file: SignalFile, signal: Signal) -> None:
+        rules = self._rules
+        if self._counter is None:
+            by_role = (signal.role and signal.role.slope) or STEEL_SLOPE
+            self._slope, self._unit = by_role if rules.slope is None else rules.slope, signal.unit
+            self._counter = RainflowCounter(
+                (self._slope,),
+                ucmult=rules.ucmult,
+                ultimate_load=rules.ultimate,
+                fixed_mean=rules.fixed_mean,
+                keep_cycles=rules.listed,
+            )
+        values = self._in_first_unit(signal, file)
+        if file.record.clock is None:
+            self._duration_s = None
+            self._counter.update(values)
+            return
+
+        runs = file.runs(Signal(signal.name, self._unit, values, signal.role))
+        if (
+            file.record.clock.dated
+            and self._end_ns
+            and runs[0].start_ns < self._end_ns - runs[0].period_ns / 2
+        ):
+            raise InputError(
+                f"{file.record.path.name} starts before the file before it ends. Give the files in "
+                "order of time, or use `replay`, which sorts them and counts each sample once."
+            )
+        # A record lasts from its first sample to its last, unless it carries on the one before.
+        follows = (
+            self._end_ns is not None
+            and abs(runs[0].start_ns - self._end_ns) < runs[0].period_ns / 2
+        )
+        observed_s = 0.0
+        for run in runs:
+            self._counter.update(run.values)
+            observed_s += int(np.isfinite(run.values).sum()) / run.rate_hz
+        if self._duration_s is not None and observed_s:
+            self._duration_s += observed_s - (0 if follows else 1 / runs[-1].rate_hz)
+        self._end_ns = runs[-1].end_ns
+
+    def result(self) -> dict[str, Any]:
+        counter, duration_s = self._counter, self._duration_s
+        assert counter is not None
+        load = note = None
+        if duration_s is None:
+            note = "There are no times, so there is no 1 Hz DEL. Give --rate."
+        elif not counter.samples:
+            note = "Every value is missing."
+        else:
+            duration_s = round(max(duration_s, 0.0), 9)
+            load = counter.equivalent_load(self._slope, duration_s) if duration_s else 0.0
+        if not counter.exact:
+            note = "So many cycles stayed open that the smallest were closed early."
+        result: dict[str, Any] = {
+            "del": load,
+            "duration_s": duration_s,
+            "slope": self._slope,
+            "unit": self._unit,
+            "samples": counter.samples,
+            "missing": counter.missing,
+            "note": note,
+            "cycles": [],
+        }
+        if self._rules.listed:
+            listed = zip(*(column.tolist() for column in counter.cycles()), strict=True)
+            result["cycles"] = [{"range": r, "mean": m, "count": n} for r, m, n in listed]
+        return result
+
+    def _in_first_unit(self, signal: Signal, file: SignalFile) -> Floats:
+        if signal.unit == self._unit:
+            return signal.values
+        fallback = signal.role.unit if signal.role else ""
+        unit, first = find_unit(signal.unit or fallback), find_unit(self._unit or fallback)
+        if unit is None or first is None or unit.quantity != first.quantity:
+            raise InputError(
+                f"{file.record.path.name}: {signal.name} is in {signal.unit or 'no unit'}, but the "
+                f"first file has it in {self._unit or 'no unit'}."
+            )
+        return (
+            signal.values
+            if unit == first
+            else (unit.to_standard(signal.values) - first.shift) / first.scale
+        )

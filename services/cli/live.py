@@ -1,0 +1,86 @@
+"""rotorwatch serve and rotorwatch demo"""
+
+import logging
+from contextlib import suppress
+from threading import Event, Thread
+from typing import Annotated
+
+from typer import Option
+
+from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.monitoring import open_fleet
+from rotorwatch.services.cli.output import progress, say, warn
+
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8750
+
+
+def _log_to_stderr() -> None:
+    logger = logging.getLogger("rotorwatch")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.INFO)
+
+
+def serve(
+    type_name: opt.TypeName = None,
+    store: opt.StorePlace = opt.DEFAULT_STORE,
+    config: opt.Config = None,
+    host: opt.Host = DEFAULT_HOST,
+    port: opt.Port = DEFAULT_PORT,
+) -> None:
+    """Run the live service in one process: frames in; status and metrics out."""
+    from rotorwatch.services.api.server import listen, make_server
+    from rotorwatch.services.config.farm import DEFAULT_TYPE, load_farm
+
+    _log_to_stderr()
+    farm = load_farm(config, type_name)
+    listener, url = listen(host, port)
+    with listener, open_fleet(store, farm) as fleet:
+        fleet.apply_settings()
+        if type_name or not farm.turbines:
+            kind = type_name or farm.defaults.get("type", DEFAULT_TYPE)
+            warn(f"A turbine is created on first sight, with the type {kind}.")
+        warn(f"Listening on {url}")
+        with suppress(KeyboardInterrupt):
+            make_server(fleet).run([listener])
+
+
+def demo(
+    host: opt.Host = DEFAULT_HOST,
+    port: opt.Port = DEFAULT_PORT,
+    seed: Annotated[int, Option(min=0, help="Seeds the signals.")] = 1,
+    seconds: Annotated[
+        float | None, Option(min=0, help="Stop this long after the first status is printed.")
+    ] = None,
+) -> None:
+    """Serve a small synthetic farm with seeded faults. Nothing is kept afterwards."""
+    import signal
+    from tempfile import TemporaryDirectory
+
+    from rotorwatch.services.api.server import listen, make_server
+    from rotorwatch.services.cli.status_view import show_farm
+    from rotorwatch.services.demo.farm import STORY, DemoFeed, demo_farm
+
+    _log_to_stderr()
+    listener, url = listen(host, port)
+    stop = Event()
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, lambda *_: stop.set())
+    with listener, TemporaryDirectory() as folder, open_fleet(folder, demo_farm()) as fleet:
+        server = make_server(fleet)
+        serving = Thread(target=server.run, args=([listener],))
+        serving.start()
+        try:
+            say(STORY)
+            say(f"Listening on {url}")
+            feed = DemoFeed(fleet, seed)
+            with progress() as advance:
+                feed.catch_up(stop, advance)
+            if not stop.is_set():
+                say()
+                show_farm(fleet.statuses())
+                say()
+                say(f"Live at {url}/api/v1/turbines and {url}/metrics. Ctrl-C stops it.")
+                feed.run_live(stop, seconds)
+        finally:
+            server.should_exit = True
+            serving.join()

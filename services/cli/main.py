@@ -1,0 +1,66 @@
+"""The command's entry point."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.cli import (
+    average,
+    drivetrain,
+    fatigue,
+    inspection,
+    live,
+    modes,
+    monitoring,
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(live.demo)
+app.command()(inspection.inspect)
+app.command()(monitoring.replay)
+app.command()(live.serve)
+app.command()(monitoring.status)
+app.command()(fatigue.fatigue)
+app.command()(average.average)
+app.command()(modes.modes)
+model = typer.Typer(help="Physical models.", no_args_is_help=True, rich_markup_mode=None)
+model.command()(drivetrain.drivetrain)
+app.add_typer(model, name="model")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"rotorwatch {version('rotorwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Damage, remaining life and advice from a wind turbine's signals."""
+
+
+def main() -> None:
+    # Our matrices are small: more threads only spin, and change the last digits from run to run.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="rotorwatch")
+    except InputError as error:
+        typer.echo(error, err=True)
+        sys.exit(2)

@@ -1,0 +1,50 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class DayFirst(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+
+
+DEFAULT_STORE = "rotorwatch-store"
+
+File = Annotated[Path, Argument(metavar="FILE", help="CSV, Parquet or OpenFAST output.")]
+Files = Annotated[list[Path], Argument(metavar="FILE...", help="CSV, Parquet or OpenFAST output.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+StorePlace = Annotated[str, Option("--store", help="A folder, or a database URL.")]
+Config = Annotated[Path | None, Option("--config", help="The farm.toml to use.")]
+ConfigTurbine = Annotated[
+    str | None, Option("--turbine", help="The turbine in farm.toml whose mapping to use.")
+]
+TypeName = Annotated[
+    str | None,
+    Option(
+        "--type",
+        help="nrel-5mw-land, nrel-5mw-monopile, nrel-5mw-spar, generic (the default), or a type "
+        "from farm.toml; for turbines that farm.toml does not list.",
+    ),
+]
+Channels = Annotated[list[str], Option("--channel", help="A column or a role. May be repeated.")]
+Azimuth = Annotated[
+    str | None, Option("--azimuth", help="The azimuth's column, if it is not recognised.")
+]
+RotorSpeed = Annotated[
+    str | None, Option("--rotor-speed", help="A rotor speed to integrate, in place of an azimuth.")
+]
+Rate = Annotated[
+    float | None, Option("--rate", help="Samples a second, if the times are absent or rounded.")
+]
+Timezone = Annotated[
+    str | None, Option("--timezone", help="The zone of times that state none, as Europe/Berlin.")
+]
+DateOrder = Annotated[
+    DayFirst | None, Option("--date-order", help="Whether 01/02 is day-month or month-day.")
+]
+Host = Annotated[str, Option("--host", help="The address to listen on.")]
+Port = Annotated[int, Option("--port", min=0, max=65535, help="0 takes any free port.")]

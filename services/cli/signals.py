@@ -1,0 +1,141 @@
+"""Picking signals out of a file, for the commands that analyse one directly."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rotorwatch.detectors.monitor.alignment import on_one_grid
+from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.rotor import RotorAngle, rotor_angle
+from rotorwatch.detectors.monitor.wiring import Wire, wire_up
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.signals.roles import ROLES, Role, recognise
+from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
+from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.cli.options import DayFirst
+from rotorwatch.services.cli.output import warn
+from rotorwatch.services.config.farm import load_farm
+from rotorwatch.services.readers.files import read_record
+from rotorwatch.services.readers.record import Column, ReadOptions
+from rotorwatch.services.readers.sampling import Segment, runs_of, segments
+
+# A record is analysed on one grid, gaps included, and they must not swamp the memory.
+_LARGEST_GRID = 50_000_000
+
+
+def read_options(rate: float | None, timezone: str | None, order: DayFirst | None) -> ReadOptions:
+    return ReadOptions(
+        rate, timezone, None if order is None else "dmy" if order == "dmy" else "mdy"
+    )
+
+
+def turbine_settings(config: Path | None, turbine: str | None) -> Turbine:
+    farm = load_farm(config)
+    if turbine is None and len(farm.turbines) > 1:
+        raise InputError(f"Give --turbine. {suggest('', farm.turbines)}")
+    return farm.settings_for(turbine or next(iter(farm.turbines), ""))
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str | None
+    values: Floats
+    role: Role | None
+
+
+class SignalFile:
+    """A column's own name gives it as the file has it. A role's name gives that channel as the
+    monitor would see it: calibrated, and in the role's unit."""
+
+    def __init__(self, path: Path, options: ReadOptions, turbine: Turbine) -> None:
+        self.record, self._turbine = read_record(path, options), turbine
+        for note in self.record.notes:
+            warn(f"{path.name}: {note}")
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        return segments(self.record)
+
+    def signal(self, name: str) -> Signal:
+        bare = split_unit(name)[0]
+        if bare not in self._turbine.channels and (column := self.record.find(name)):
+            known = recognise(column.name)
+            return Signal(column.name, column.unit, self.record.values(column), known and known[0])
+        if signal := self.role(bare):
+            return signal
+        raise InputError(
+            f'{self.record.path.name}: There is no channel "{name}". {self.record.closest(name)}'
+        )
+
+    def role(self, name: str) -> Signal | None:
+        for ring in self._turbine.gauges.values():
+            gauges = [self.role(gauge) for gauge in ring.angles_deg] if name in ring.moments else []
+            if any(gauges):
+                absent = np.full(self.record.rows, np.nan)
+                moments = ring.moments_knm(np.array([g.values if g else absent for g in gauges]))
+                return Signal(
+                    name, "kNm", moments[ring.moments.index(name)], self._turbine.roles[name]
+                )
+        if (found := self._wired(name)) is None:
+            return None
+        column, wire = found
+        return Signal(name, wire.role.unit, wire.convert(self.record.values(column)), wire.role)
+
+    def runs(self, signal: Signal) -> list[Run]:
+        return runs_of(signal.values, self.segments)
+
+    def grid(self, signal: Signal) -> Run:
+        runs = self.runs(signal)
+        if (runs[-1].end_ns - runs[0].start_ns) / min(r.period_ns for r in runs) > _LARGEST_GRID:
+            raise InputError(
+                f"{self.record.path.name} spans too long a time: split it, or replay it."
+            )
+        return on_one_grid(runs)
+
+    def rotor(self, azimuth: str | None, speed: str | None, loads: list[Run]) -> RotorAngle | None:
+        """From the column that the user names, or else from those that are recognised."""
+        named = azimuth or speed
+        angles, speeds = (
+            self._as_role(name, ROLES[role]) if name else None if named else self.role(role)
+            for name, role in ((azimuth, "azimuth"), (speed, "rotor_speed"))
+        )
+        return rotor_angle(
+            [self.grid(angles)] if angles else [], [self.grid(speeds)] if speeds else [], loads
+        )
+
+    def _as_role(self, name: str, role: Role) -> Signal:
+        signal = self.signal(name)
+        try:
+            unit = unit_of(role.quantity, signal.unit or role.unit)
+        except InputError as error:
+            where = f"{self.record.path.name}: {signal.name} cannot be the {role.name}"
+            raise InputError(f"{where}: {error}") from None
+        return replace(signal, unit=role.unit, values=unit.to_standard(signal.values))
+
+    def _wired(self, role: str) -> tuple[Column, Wire] | None:
+        """Wires this role alone, so that another's fault is no obstacle."""
+        try:
+            wiring = wire_up(
+                self._turbine, (column.label for column in self.record.columns), {role}
+            )
+        except InputError as error:
+            raise InputError(f"{self.record.path.name}: {error}") from None
+        found = (column for column in self.record.columns if column.label in wiring.wires)
+        return next(((column, wiring.wires[column.label]) for column in found), None)
+
+    def vibrating(self) -> list[Signal]:
+        """The loads and accelerations that have a role, or else every column that might be one."""
+        roles = [r for r in self._turbine.roles.values() if r.slope or r.quantity == "acceleration"]
+        if found := [signal for role in roles if (signal := self.role(role.name))]:
+            return found
+        return [
+            self.signal(column.name)
+            for column in self.record.columns
+            if not (column.fault or recognise(column.name))
+            and getattr(find_unit(column.unit or ""), "quantity", None)
+            in (None, "moment", "force", "stress", "strain", "acceleration")
+        ]

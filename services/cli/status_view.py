@@ -1,0 +1,146 @@
+"""A status, laid out for reading."""
+
+from collections.abc import Sequence
+
+from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_ns
+from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
+from rotorwatch.models.fatigue.life import LifeBand
+from rotorwatch.models.phrases import years_phrase
+from rotorwatch.services.cli.output import figure, print_json, print_table, say
+
+_LIFE = "Life p10 / p50 / p90 (years)"
+
+
+def _band(life: LifeBand | None) -> str:
+    if life is None:
+        return "-"
+    years = (years_phrase(y) for y in (life.p10, life.p50, life.p90))
+    return " / ".join(y.replace("over ", ">").replace("under ", "<") for y in years)
+
+
+def _action(status: TurbineStatus) -> str:
+    advice = status.advice
+    if advice.confidence == "none":
+        return "none"
+    return f"{advice.action} at {advice.rating:.0%}" + (
+        " (provisional)" if advice.confidence == "provisional" else ""
+    )
+
+
+def show_statuses(statuses: Sequence[TurbineStatus], as_json: bool) -> None:
+    if as_json:
+        print_json(FarmStatus(list(statuses)))
+        return
+    if not statuses:
+        say("The store has no turbine yet.")
+    for number, status in enumerate(statuses):
+        if number:
+            say()
+        _show(status)
+
+
+def show_farm(statuses: Sequence[TurbineStatus]) -> None:
+    """A line for each turbine, and then whatever needs attention."""
+    rows = []
+    for status in statuses:
+        lives = {
+            n: s.remaining_life_years for n, s in status.hot_spots.items() if s.remaining_life_years
+        }
+        weakest = min(lives, key=lambda name: lives[name].p50, default="-")
+        rows.append(
+            (
+                status.id,
+                weakest,
+                _band(lives.get(weakest)),
+                str(len(status.alerts)),
+                _action(status),
+            )
+        )
+    print_table(("<Turbine", "<Shortest life", _LIFE, "Alerts", "<Advice"), rows)
+    for status in statuses:
+        texts = [alert.message for alert in status.alerts]
+        for text in texts + ([status.advice.reason] if status.advice.action != "continue" else []):
+            say()
+            say(f"{status.id} {text}", 4)
+
+
+def _show(status: TurbineStatus) -> None:
+    period = "no dates"
+    if status.start and status.end and to_ns(status.start) >= DATED_FROM_NS:
+        period = f"{status.start:%F %H:%M} to {status.end:%F %H:%M} UTC"
+    say(f"{status.id} ({status.type}), {period}")
+    if status.loads:
+        say()
+        print_table(
+            ("<Load", "Slope", "DEL (1 Hz)", "Damage", _LIFE, "Coverage", "<Basis"),
+            (
+                (
+                    name,
+                    figure(load.slope),
+                    f"{figure(load.equivalent_load)} {load.unit}",
+                    figure(load.damage, ".2e"),
+                    _band(load.remaining_life_years),
+                    f"{int(1000 * load.coverage) / 10:g}%",
+                    load.basis,
+                )
+                for name, load in status.loads.items()
+            ),
+        )
+    if status.hot_spots:
+        say()
+        print_table(
+            ("<Hot spot", "Worst angle", "Damage", "Life used", _LIFE),
+            (
+                (
+                    name,
+                    f"{spot.angle_deg:g}°",
+                    figure(spot.damage, ".2e"),
+                    figure(spot.life_used, ".1%"),
+                    _band(spot.remaining_life_years),
+                )
+                for name, spot in status.hot_spots.items()
+            ),
+        )
+    if status.modes:
+        say()
+        print_table(
+            ("<Mode", "Frequency (Hz)", "Reference (Hz)", "Difference", "Damping", "<From"),
+            (
+                (
+                    name,
+                    f"{mode.frequency_hz:.3f} ± {mode.frequency_std_hz:.3f}"
+                    if mode.frequency_hz
+                    else "-",
+                    figure(mode.reference_hz, ".3f"),
+                    figure(mode.deviation, "+.1%"),
+                    figure(mode.damping_ratio, ".1%"),
+                    mode.channel,
+                )
+                for name, mode in status.modes.items()
+            ),
+        )
+    say()
+    for alert in status.alerts:
+        say(f"Alert: {alert.message}", 2)
+    say(f"Advice: {_action(status)}. {status.advice.reason}", 2)
+    _show_notes(status)
+
+
+def _show_notes(status: TurbineStatus) -> None:
+    subjects: dict[str, list[str]] = {}
+    without_spot = {name: load for name, load in status.loads.items() if load.hot_spot is None}
+    for group in (without_spot, status.hot_spots, status.modes):
+        for name, item in group.items():
+            if item.note:
+                subjects.setdefault(item.note, []).append(name)
+    sections = {
+        "Warnings": status.warnings,
+        "Notes": [f"{', '.join(names)}: {note}" for note, names in subjects.items()],
+        "Assumed": [*status.assumptions, *filter(None, [status.advice.load_curve])],
+    }
+    for title, texts in sections.items():
+        if texts:
+            say()
+            say(f"{title}:")
+        for text in texts:
+            say(f"- {text}", 2)

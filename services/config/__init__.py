@@ -1,0 +1,1 @@
+"""Reading farm.toml and the turbine types that ship with the product."""

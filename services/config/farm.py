@@ -1,0 +1,138 @@
+"""A farm's turbines and types, from farm.toml and from what ships with the product."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from rotorwatch.detectors.monitor.frames import check_turbine_id
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.turbine.definition import TurbineType
+from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.config.documents import (
+    Document,
+    overlay,
+    read_document,
+    shipped_documents,
+    validated,
+)
+
+DEFAULT_TYPE = "generic"
+
+
+class UnknownTurbineError(InputError):
+    """A turbine that farm.toml does not list, where no type was given for such turbines."""
+
+
+class _FarmFile(Parameters):
+    version: int = Field(default=1, ge=1, le=1)
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    types: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    turbines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+def _resolve_types(documents: Mapping[str, Document], where: str) -> dict[str, TurbineType]:
+    def whole(name: str, seen: tuple[str, ...]) -> Document:
+        document = documents[name] | {"name": name}
+        if (base := document.pop("based_on", None)) is None:
+            return document
+        if base in (name, *seen):
+            raise InputError(f"{where}: types.{name} is based on itself.")
+        if not isinstance(base, str) or base not in documents:
+            hint = suggest(str(base), documents)
+            raise InputError(f'{where}: types.{name}.based_on: there is no type "{base}". {hint}')
+        return overlay(whole(base, (*seen, name)), document)
+
+    return {n: validated(TurbineType, whole(n, ()), f"{where}: type {n}") for n in documents}
+
+
+@cache
+def shipped_types() -> dict[str, TurbineType]:
+    return _resolve_types(shipped_documents("types"), "rotorwatch")
+
+
+@dataclass(frozen=True)
+class Farm:
+    """Decides each turbine's settings.
+
+    `new_type` is for turbines that are not listed. With `retype` it also replaces the type of one
+    that the store already knows.
+    """
+
+    source: str | None = None
+    types: Mapping[str, TurbineType] = field(default_factory=shipped_types)
+    defaults: Document = field(default_factory=dict)
+    turbines: Mapping[str, Turbine] = field(default_factory=dict)
+    new_type: str | None = None
+    retype: bool = False
+
+    def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
+        """What farm.toml lists comes first, then what the store remembers, then a new turbine."""
+        if listed := self.turbines.get(turbine_id):
+            return listed
+        if stored is None and self.turbines and self.new_type is None:
+            raise UnknownTurbineError(
+                f'turbine: "{turbine_id}" is not in {self.source}. '
+                f"{suggest(turbine_id, self.turbines)} Add it, or give --type."
+            )
+        if stored is None:
+            return self.build({}, f"turbine {turbine_id}")
+        name = (self.retype and self.new_type) or stored.type.name
+        kind = self.types.get(name, stored.type)
+        if self.defaults:
+            return self.build({"type": kind}, f"turbine {turbine_id}")
+        if kind == stored.type:
+            return stored
+        return validated(Turbine, stored.model_dump() | {"type": kind}, f"turbine {turbine_id}")
+
+    def build(self, entry: Document, where: str) -> Turbine:
+        """A turbine from its own table over the defaults. Its hot spots amend its type's."""
+        document = overlay(self.defaults, entry)
+        kind = entry.get("type") or self.new_type or document.get("type", DEFAULT_TYPE)
+        if not isinstance(kind, TurbineType):
+            kind = self.type_named(str(kind), where)
+        if isinstance(own := document.get("hot_spots"), dict):
+            amended = {
+                name: spot.model_dump() for name, spot in kind.hot_spots.items() if name in own
+            }
+            document["hot_spots"] = overlay(amended, own)
+        return validated(Turbine, document | {"type": kind}, where)
+
+    def type_named(self, name: str, where: str) -> TurbineType:
+        if name not in self.types:
+            raise InputError(f'{where}: there is no type "{name}". {suggest(name, self.types)}')
+        return self.types[name]
+
+
+def load_farm(
+    path: Path | None,
+    new_type: str | None = None,
+    *,
+    retype: bool = False,
+    channels: Mapping[str, str] | None = None,
+) -> Farm:
+    """`channels` maps roles to columns for every turbine, over what the file says."""
+    where = path.name if path else "--map"
+    file = validated(_FarmFile, read_document(path) if path else {}, where)
+    if taken := sorted(file.types.keys() & shipped_types().keys()):
+        raise InputError(f"{where}: the type {taken[0]} ships with Rotorwatch. Use based_on.")
+    types = _resolve_types(shipped_documents("types") | file.types, where)
+    extra = {"channels": dict(channels)} if channels else {}
+    farm = Farm(where, types, overlay(file.defaults, extra), {}, new_type, retype)
+    if new_type is not None:
+        farm.type_named(new_type, "--type")
+    if not file.turbines:
+        farm.build({}, where)
+    turbines = {}
+    for name, entry in file.turbines.items():
+        try:
+            check_turbine_id(name)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        listed = {"type": file.defaults["type"]} if "type" in file.defaults else {}
+        turbines[name] = farm.build(overlay(listed | entry, extra), f"{where}: turbine {name}")
+    return Farm(where, types, farm.defaults, turbines, new_type, retype)

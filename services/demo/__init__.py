@@ -1,0 +1,1 @@
+"""A small synthetic farm to try the service on."""

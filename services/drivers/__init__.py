@@ -1,0 +1,1 @@
+"""Feeding the monitors and persisting what they return."""

@@ -1,0 +1,142 @@
+"""Checking the files of a replay, and turning them into frames in order of time."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from rotorwatch.detectors.monitor.frames import Frame, Run
+from rotorwatch.detectors.monitor.wiring import Wiring, wire_up
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.signals.roles import fold_name
+from rotorwatch.models.signals.units import find_unit
+from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.readers.files import read_record
+from rotorwatch.services.readers.record import ReadOptions, Record
+from rotorwatch.services.readers.sampling import runs_of, segments
+
+
+@dataclass
+class Source:
+    """A file that has been checked. Its own times, plus `shift_ns`, are the turbine's.
+
+    `channels` holds the channel of each column label that is used.
+    """
+
+    path: Path
+    options: ReadOptions
+    values: int
+    dated: bool
+    start_ns: int
+    end_ns: int
+    names: list[str]
+    channels: dict[str, str]
+    notes: list[str]
+    kept: Record | None
+    shift_ns: int = 0
+
+    def record(self) -> Record:
+        return self.kept or read_record(self.path, self.options)
+
+    def frames(self, turbine_id: str) -> Iterator[Frame]:
+        """Frames of at most one window, in order of time."""
+        record = self.record()
+        parts = segments(record)
+        frames: dict[tuple[int, float, int], dict[str, Floats]] = {}
+        for column in (column for column in record.columns if column.label in self.channels):
+            for run in runs_of(record.values(column), parts):
+                for _, cut in Run(
+                    run.start_ns + self.shift_ns, run.rate_hz, run.values
+                ).by_window():
+                    key = cut.start_ns, cut.rate_hz, len(cut.values)
+                    frames.setdefault(key, {})[column.label] = cut.values
+        for (start_ns, rate_hz, _), channels in sorted(frames.items(), key=lambda entry: entry[0]):
+            try:
+                yield Frame(turbine_id, start_ns, rate_hz, channels)
+            except InputError as error:
+                raise InputError(f"{self.path.name}: {error}") from None
+
+
+def wire_record(turbine: Turbine, record: Record) -> Wiring:
+    try:
+        return wire_up(turbine, (column.label for column in record.columns))
+    except InputError as error:
+        raise InputError(f"{record.path.name}: {error}") from None
+
+
+def check_source(turbine_id: str, turbine: Turbine, path: Path, options: ReadOptions) -> Source:
+    """Reads a file, and raises whatever counting it would raise."""
+    record = read_record(path, options)
+    wiring, parts = wire_record(turbine, record), segments(record)
+    last, dated = parts[-1], bool(record.clock and record.clock.dated)
+    source = Source(
+        path,
+        options,
+        record.rows * len(wiring.wires),
+        dated,
+        parts[0].start_ns,
+        last.start_ns + round((last.stop - last.first) * 1e9 / last.rate_hz),
+        [column.name for column in record.columns],
+        {label: wire.role.name for label, wire in wiring.wires.items()},
+        [f"{path.name}: {note}" for note in (*record.notes, *_no_load_hint(record, wiring))],
+        record,
+        0 if dated else -parts[0].start_ns,
+    )
+    for _ in source.frames(turbine_id):
+        pass
+    return source
+
+
+def _no_load_hint(record: Record, wiring: Wiring) -> list[str]:
+    roles = [wire.role for wire in wiring.wires.values()]
+    if any(role.slope or role.quantity == "strain" for role in roles):
+        return []
+    likely = [
+        column.name
+        for column in record.columns
+        if column.label in wiring.unused
+        and (unit := find_unit(column.unit or ""))
+        and unit.quantity in ("moment", "strain", "stress")
+    ]
+    example = f" These look like loads: {', '.join(likely[:12])}." if likely else ""
+    return [
+        f"No load channel was recognised, so it adds no damage.{example} Map a load with "
+        "--map ROLE=COLUMN or in farm.toml."
+    ]
+
+
+def check_mapping(turbine: Turbine, columns: Sequence[str], files: str, where: str) -> list[str]:
+    """Raises for a mapped column that is misspelt, and returns a note for one that is only absent:
+    a turbine's channels may well come in separate files."""
+    names = {fold_name(name): name for name in columns}
+    mapped = {channel: s.column for channel, s in turbine.channels.items() if s.column}
+    absent = {
+        channel: column for channel, column in mapped.items() if fold_name(column) not in names
+    }
+    claimed = {fold_name(name) for name in (*mapped.values(), *turbine.roles)}
+    for channel, column in absent.items():
+        hint = suggest(column, (name for folded, name in names.items() if folded not in claimed))
+        if hint.startswith("Closest") or (absent == mapped and not names.keys() & absent.keys()):
+            raise InputError(
+                f'{where} maps {channel} to "{column}", which is not in {files}. {hint}'
+            )
+    listed = ", ".join(f'"{column}" ({channel})' for channel, column in absent.items())
+    return [f"{where} maps columns that are not in {files}: {listed}."] if absent else []
+
+
+def frames_in_time_order(turbine_id: str, sources: Sequence[Source]) -> Iterator[Frame]:
+    """Interleaves files that overlap in time, and opens each only when its turn comes."""
+    tie = count()
+    heap: list[tuple[int, int, Frame | None, Iterator[Frame]]] = [
+        (source.start_ns + source.shift_ns, next(tie), None, source.frames(turbine_id))
+        for source in sources
+    ]
+    heapq.heapify(heap)
+    while heap:
+        _, _, frame, rest = heapq.heappop(heap)
+        if frame is not None:
+            yield frame
+        if (following := next(rest, None)) is not None:
+            heapq.heappush(heap, (following.start_ns, next(tie), following, rest))

@@ -1,0 +1,64 @@
+"""The one way in which every command reads a file."""
+
+import gzip
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, SECOND_NS
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.readers.openfast import is_binary_output, read_binary_output
+from rotorwatch.services.readers.record import Clock, ReadOptions, Record
+from rotorwatch.services.readers.sampling import in_time_order
+from rotorwatch.services.readers.tables import read_parquet, read_text
+
+_NOT_READ = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"TDSm": "TDMS, which is not supported: export it as CSV or Parquet",
+    b"\x89HDF": "HDF5, which is not supported: export it as CSV or Parquet",
+}
+
+
+def read_record(path: Path, options: ReadOptions | None = None) -> Record:
+    """Reads a file by its content, whatever its name. The rows come in order of time."""
+    options = options or ReadOptions()
+    try:
+        record = _parse(path, path.read_bytes(), options)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    record = in_time_order(record)
+    return record if options.rate_hz is None else _at_rate(record, options.rate_hz)
+
+
+def _parse(path: Path, data: bytes, options: ReadOptions) -> Record:
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.decompress(data)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError("The gzip file is cut off or damaged.") from None
+    if data.startswith(b"PAR1"):
+        return read_parquet(path, data, options)
+    if is_binary_output(data):
+        return read_binary_output(path, data)
+    for signature, what in _NOT_READ.items():
+        if data.startswith(signature):
+            raise InputError(f"This is {what}.")
+    return read_text(path, data, options)
+
+
+def _at_rate(record: Record, rate_hz: float) -> Record:
+    if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+        raise InputError(f"--rate must be from {LOWEST_RATE_HZ:g} to {HIGHEST_RATE_HZ:g} Hz.")
+    clock = record.clock or Clock(np.zeros(1, np.int64), dated=False)
+    elapsed_ns = np.round(np.arange(record.rows) * (SECOND_NS / rate_hz)).astype(np.int64)
+    stated_s, counted_s = np.ptp(clock.times_ns) / SECOND_NS, elapsed_ns[-1] / SECOND_NS
+    if record.clock and abs(stated_s - counted_s) > max(0.01 * counted_s, 1.0):
+        record.notes.append(
+            f"At --rate the rows last {counted_s:g} s, but their own times span {stated_s:g} s."
+        )
+    return replace(record, clock=Clock(clock.times_ns[0] + elapsed_ns, clock.dated))

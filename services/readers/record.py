@@ -1,0 +1,84 @@
+"""A file's content, whatever its format."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from rotorwatch.models.arrays import Floats, Integers
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.signals.units import split_unit
+
+DateOrder = Literal["dmy", "mdy"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file may leave unsaid. `rate_hz` replaces the spacing of its times."""
+
+    rate_hz: float | None = None
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """NaN is a missing value. A column with a `fault` may stay in a file, but cannot be used."""
+
+    name: str
+    unit: str | None
+    values: Floats
+    fault: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} [{self.unit}]" if self.unit else self.name
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time of each row: since 1970 UTC if `dated`, or else since the record's own zero."""
+
+    times_ns: Integers
+    dated: bool
+
+
+@dataclass
+class Record:
+    """`notes` tell the user what was assumed or left out."""
+
+    path: Path
+    format: str
+    rows: int
+    clock: Clock | None
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, name: str) -> Column | None:
+        """The column of a name, given with or without its unit and in any letter case."""
+        bare = split_unit(name)[0]
+        exact = (column for column in self.columns if column.name in (name, bare))
+        loose = (column for column in self.columns if column.name.casefold() == bare.casefold())
+        return next(exact, None) or next(loose, None)
+
+    def values(self, column: Column) -> Floats:
+        if column.fault:
+            raise InputError(f"{self.path.name}: {column.fault}")
+        return column.values
+
+    def closest(self, name: str) -> str:
+        return suggest(name, (column.name for column in self.columns))
+
+
+def distinct(names: Iterable[str], notes: list[str]) -> list[str]:
+    """The names, with a number added to each repeat and an empty one named by its place."""
+    taken: dict[str, None] = {}
+    for place, given in enumerate(names, 1):
+        name, copy = given or f"column_{place}", 1
+        while name in taken:
+            copy += 1
+            name = f"{given}_{copy}"
+        if copy > 1:
+            notes.append(f'"{given}" names more than one column; column {place} is "{name}".')
+        taken[name] = None
+    return list(taken)

@@ -1,0 +1,137 @@
+"""From the times of a record's rows to evenly spaced runs of samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, SECOND_NS, Run, to_datetime
+from rotorwatch.models.arrays import Floats, Integers
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.readers.record import Clock, Record
+
+_GAP = 1.6  # periods: above what rounding and jitter do, below one lost row
+_NEIGHBOURS = 7  # steps to each side, whose median is the period at a place
+_SHARED_RATE, _OWN_RATE = 0.3, 0.75  # periods by which a row may lie off a segment's even grid
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The rows from `first` to `stop` are evenly spaced."""
+
+    first: int
+    stop: int
+    start_ns: int
+    rate_hz: float
+
+
+def in_time_order(record: Record) -> Record:
+    """The record sorted by time, without rows that repeat another."""
+    if record.clock is None or (np.diff(times := record.clock.times_ns) > 0).all():
+        return record
+    order = np.argsort(times, kind="stable")
+    repeats = np.flatnonzero(np.diff(times[order]) == 0)
+    earlier, later = order[repeats], order[repeats + 1]
+    for column in record.columns:
+        if not np.array_equal(column.values[earlier], column.values[later], equal_nan=True):
+            return record  # no order is right; `segments` says so if the times are needed
+    order = np.delete(order, repeats + 1)
+    notes = [f"{len(repeats)} rows repeat another, and count once."] if len(repeats) else []
+    if (np.diff(order) < 0).any():
+        notes.append("The rows were put in order of time.")
+    return replace(
+        record,
+        rows=len(order),
+        clock=Clock(times[order], record.clock.dated),
+        columns=[replace(column, values=column.values[order]) for column in record.columns],
+        notes=record.notes + notes,
+    )
+
+
+def segments(record: Record) -> list[Segment]:
+    """Splits the rows at gaps and at changes of rate."""
+    if record.clock is None:
+        raise InputError(
+            f'{record.path.name}: There is no time column. Name one "time", or give --rate.'
+        )
+    times = record.clock.times_ns
+    steps = np.diff(times)
+    if (steps <= 0).any():
+        ordered = np.sort(times)
+        twice = int(ordered[np.argmin(np.diff(ordered))])
+        when = f"{to_datetime(twice):%F %T}" if record.clock.dated else f"{twice / 1e9:g} s"
+        raise InputError(
+            f"{record.path.name}: Several rows with different values have the time {when}. If the "
+            "times are rounded, give --rate; if they are local, --timezone; if the file holds "
+            "several turbines or runs, split it."
+        )
+    if len(times) == 1:
+        return [Segment(0, 1, int(times[0]), 1.0)]
+
+    usual = np.median(steps)
+    gaps = np.flatnonzero(steps > _GAP * steps.min())
+    around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    gaps = gaps[steps[gaps] > _GAP * np.median(around[gaps], axis=1)]
+    even = np.delete(steps, gaps)
+    shared_hz = _round_rate(even[np.abs(even / usual - 1) < _GAP - 1], len(gaps) + 1, usual)
+    if shared_hz > HIGHEST_RATE_HZ:
+        raise InputError(
+            f"{record.path.name}: The rows are {usual:g} ns apart. Check the time's unit."
+        )
+    bounds = [0, *(gaps + 1).tolist(), len(times)]
+    return [
+        segment
+        for first, stop in pairwise(bounds)
+        for segment in _even_parts(times, first, stop, shared_hz)
+    ]
+
+
+def _round_rate(steps: Integers, stretches: int, otherwise_ns: float) -> float:
+    """The simplest rate that the steps allow, given how much they scatter."""
+    period_ns = float(steps.mean()) if len(steps) else otherwise_ns
+    scatter = float(np.ptp(steps)) / period_ns if len(steps) else 0.0
+    # The floor allows for a step that was stored in single precision.
+    tolerance = max(min(scatter, 0.25) * stretches**0.5 / max(len(steps), 1), 1e-7)
+    for digits in range(7):
+        for rate_hz in (
+            float(f"{SECOND_NS / period_ns:.{digits}e}"),
+            SECOND_NS / float(f"{period_ns:.{digits}e}"),
+        ):
+            if abs(rate_hz * period_ns / SECOND_NS - 1) <= tolerance:
+                return rate_hz
+    return SECOND_NS / period_ns
+
+
+def _even_parts(times: Integers, first: int, stop: int, shared_hz: float) -> Iterator[Segment]:
+    pending = [(first, stop)]
+    while pending:
+        first, stop = pending.pop()
+        seconds = (times[first:stop] - times[first]) / SECOND_NS
+        index = np.arange(stop - first)
+        rate_hz = shared_hz
+        if np.abs(seconds * shared_hz - index).max() > _SHARED_RATE:
+            rate_hz = _round_rate(np.diff(times[first:stop]), 1, 0.0)
+            off_grid = np.abs(seconds * rate_hz - index)
+            if off_grid.max() > _OWN_RATE:
+                split = first + min(int(np.argmax(off_grid)) + 1, stop - first - 1)
+                pending += [(split, stop), (first, split)]
+                continue
+        yield Segment(first, stop, int(times[first]), rate_hz)
+
+
+def runs_of(values: Floats, parts: list[Segment]) -> list[Run]:
+    """A column's runs. One that has a value only in every n-th row is a slower channel."""
+    present = ~np.isnan(values)
+    stride = 1
+    if not present.all():
+        spacings = [np.diff(np.flatnonzero(present[part.first : part.stop])) for part in parts]
+        if len(spacing := np.concatenate(spacings)) >= 10:
+            stride = int(np.gcd.reduce(spacing))
+    runs = []
+    for part in parts:
+        skip = int(np.argmax(present[part.first : part.stop])) % stride if stride > 1 else 0
+        whole = Run(part.start_ns, part.rate_hz, values[part.first : part.stop])
+        runs.append(Run(whole.time_ns(skip), part.rate_hz / stride, whole.values[skip::stride]))
+    return runs

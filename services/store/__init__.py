@@ -1,0 +1,1 @@
+"""The database that holds checkpoints, window summaries and alerts."""

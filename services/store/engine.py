@@ -1,0 +1,98 @@
+"""Opening the database, and bringing its schema up to date."""
+
+import sqlite3
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.store.schema import REVISION
+
+FILE_NAME = "rotorwatch.sqlite"
+_LOCK_WAIT_S = 30
+
+
+def open_engine(location: str, create: bool) -> Engine:
+    """`location` is a folder, which holds an SQLite file, or a database URL."""
+    try:
+        url = make_url(location) if "://" in location else _url_in(Path(location))
+        sqlite = url.get_backend_name() == "sqlite"
+        if sqlite:
+            _prepare_file(Path(url.database or ""), location, create)
+        engine = create_engine(url, **({} if sqlite else {"isolation_level": "REPEATABLE READ"}))
+    except ArgumentError:
+        raise InputError("--store is neither a folder nor a database URL that is known.") from None
+    except ImportError as error:
+        raise InputError(f"--store needs the database driver {error.name}: install it.") from None
+    if sqlite:
+        event.listen(engine, "connect", _configure_sqlite)
+        event.listen(engine, "begin", _begin_sqlite)
+    try:
+        _migrate(engine)
+    except DBAPIError as error:
+        engine.dispose()
+        shown = url.database if sqlite else url.render_as_string(hide_password=True)
+        cause = str(error.orig).strip().splitlines()[0]
+        raise InputError(f"The store {shown} cannot be opened: {cause}.") from None
+    return engine
+
+
+def writing(engine: Engine) -> Engine:
+    """The engine for transactions that write. SQLite takes its lock at their start."""
+    return engine.execution_options(writing=True)
+
+
+def _url_in(folder: Path) -> URL:
+    if folder.is_file():
+        raise InputError(f"--store must be a folder or a database URL, but {folder} is a file.")
+    return URL.create("sqlite", database=str(folder / FILE_NAME))
+
+
+def _prepare_file(file: Path, location: str, create: bool) -> None:
+    if file.name in ("", ":memory:"):
+        raise InputError("--store needs a file: a database in memory would lose what it is sent.")
+    if not create and not file.exists():
+        raise InputError(f"There is no store at {location}. `replay` and `serve` create one.")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The store {location} cannot be created: {error.strerror}.") from None
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    # The driver would not begin a transaction for reads, which must see one snapshot.
+    connection.isolation_level = None
+    connection.execute(f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S}")
+    connection.execute("PRAGMA journal_mode = WAL")
+    # A commit returns only when it is on the disk: an acknowledged frame survives a power cut.
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    writes = connection.get_execution_options().get("writing")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+
+def _migrate(engine: Engine) -> None:
+    with engine.connect() as connection:
+        known = inspect(connection).has_table("alembic_version")
+        found = (
+            connection.scalar(text("SELECT version_num FROM alembic_version")) if known else None
+        )
+    if found == REVISION:
+        return
+    if found and found > REVISION:
+        raise InputError(
+            f"The store has schema {found}, from a newer Rotorwatch; this one knows up to "
+            f"{REVISION}. Upgrade Rotorwatch."
+        )
+    from alembic import command  # slow to import, and seldom needed
+    from alembic.config import Config
+
+    config = Config()
+    folder = str(Path(__file__).with_name("migrations"))
+    config.set_main_option("script_location", folder.replace("%", "%%"))
+    with writing(engine).begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")

@@ -1,0 +1,92 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from rotorwatch.services.cli.main import main
+from rotorwatch.services.config.farm import Farm
+from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.store.database import Store
+from support import ROOT
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The public records, which are not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("needs the public records in ../shared/data")
+    return folder
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def turbine(self):
+        (turbine,) = self.json["turbines"]
+        return turbine
+
+    @property
+    def refusal(self):
+        assert (self.status, self.out) == (2, "")
+        assert len(self.err) < 600
+        return self.err
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rotorwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Ran(stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def new_fleet(tmp_path):
+    """Makes fleets, each on a store of its own unless one is named."""
+    stores = []
+
+    def make(farm=None, store=None):
+        stores.append(Store(str(tmp_path / (store or f"store{len(stores)}"))))
+        return Fleet(stores[-1], farm or Farm(new_type="nrel-5mw-land"))
+
+    yield make
+    for store in stores:
+        store.close()
