@@ -10,7 +10,7 @@ import pytest
 import rainflow
 from scipy.signal import lfilter
 
-from rotorwatch.detectors.monitor.frames import Frame
+from rotorwatch.detectors.monitor.frames import Frame, to_datetime
 
 ROOT = Path(__file__).parent.parent
 START_NS = 1772323200 * 10**9  # 2026-03-01T00:00:00Z
@@ -88,3 +88,12 @@ def assert_alike(found, expected, rel=1e-9, where=""):
         assert found == pytest.approx(expected, rel=rel, abs=0), where
     else:
         assert found == expected, where
+
+
+def as_json(frame):
+    return {
+        "turbine": frame.turbine,
+        "start": to_datetime(frame.start_ns).isoformat(),
+        "rate_hz": frame.rate_hz,
+        "channels": {label: values.tolist() for label, values in frame.channels.items()},
+    }

@@ -54,7 +54,7 @@ def _track(azimuth: Floats, period_s: float, state: Floats) -> Floats:
                 if readings > 2:
                     jitter += (abs(error) - jitter) * max(1 / (readings - 2), 0.05)
                 silent_s = glitches = 0.0
-        if readings >= 2:
+        if readings >= 2 and glitches < 3:
             tracked[i] = angle
     state[:] = np.array((angle, speed, jitter, silent_s, readings, glitches, previous))
     return tracked

@@ -49,6 +49,10 @@ def create_app(fleet: Fleet) -> FastAPI:
     schemas, metrics = Schemas(app), Metrics(fleet)
     unknown = schemas.response("No such turbine.", Refusal)
 
+    @app.exception_handler(HTTPException)
+    def refused(_: Request, error: HTTPException) -> Response:
+        return _json(Refusal(error.detail), error.status_code)
+
     @app.exception_handler(SQLAlchemyError)
     @app.exception_handler(StaleWriteError)
     def store_unavailable(_: Request, error: Exception) -> Response:

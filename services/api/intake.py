@@ -18,7 +18,7 @@ _FURTHEST_AHEAD_NS = 86400 * SECOND_NS
 log = logging.getLogger("rotorwatch")
 
 
-class Acknowledgement(msgspec.Struct, frozen=True):
+class Acknowledgement(msgspec.Struct, frozen=True, tag_field="result", tag="accepted"):
     """The frame is durable. `counted` values were new, and `repeated` ones had been seen before.
 
     `ignored` gives the reason for each channel that was not taken.
@@ -31,7 +31,7 @@ class Acknowledgement(msgspec.Struct, frozen=True):
     note: str | None = None
 
 
-class Refusal(msgspec.Struct, frozen=True):
+class Refusal(msgspec.Struct, frozen=True, tag_field="result", tag="refused"):
     """Nothing of the frame was stored."""
 
     detail: str

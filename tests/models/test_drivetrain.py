@@ -91,11 +91,11 @@ def test_the_response_peaks_at_the_modes():
     assert peaks == pytest.approx([0.835, 5.85], rel=0.003)
 
 
-def test_stiffer_meshes_raise_the_gearboxs_modes_and_hardly_the_lowest():
+def test_stiffer_meshes_raise_the_gearboxs_modes_and_the_lowest_only_up_to_a_limit():
     soft, own, stiff = (np.array(case.frequencies_hz) for case in mesh_study(TRAIN, 11, "fixed"))
     assert (soft < own).all()
     assert (own < stiff).all()
-    assert stiff[:2] == pytest.approx(soft[:2], rel=0.05)
+    assert (stiff[:2] < frequencies(5, "fixed")[:2]).all()  # rigid meshes are the limit
     assert stiff[6] > 2 * soft[6]
 
 

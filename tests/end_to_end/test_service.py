@@ -1,0 +1,106 @@
+import shutil
+import signal
+import socket
+import subprocess
+import threading
+import time
+
+import httpx
+import numpy as np
+import pytest
+
+from rotorwatch.services.demo.signals import SyntheticTurbine
+from support import as_json, assert_alike, frames_of, peer_sum, write_csv
+
+LAND = ("--type", "nrel-5mw-land")
+
+
+def test_after_sigkill_every_acknowledged_frame_counts_exactly_once(start, cli):
+    rng = np.random.default_rng(1)
+    everything = SyntheticTurbine(rng).samples(60000)
+    channels = {name: everything[name] for name in ("azimuth", "tower_base_fa", "tower_base_ss")}
+    frames = [as_json(frame) for frame in frames_of(channels, 10, range(0, 60000, 150))]
+    acknowledged = 0
+    for kill_at in (39, 130, 285):
+        service = start("serve", "--store", "live", *LAND)
+        if acknowledged:
+            load = service.http.get("/api/v1/turbines/T01").json()["loads"]["tower_base_fa"]
+            # The frame in flight may have been stored without its answer getting out.
+            assert load["samples"] in (150 * acknowledged, 150 * (acknowledged + 1))
+            assert load["del"] ** 4 * load["duration_s"] == pytest.approx(
+                peer_sum(channels["tower_base_fa"][: load["samples"]], 4)
+            )
+        killer = threading.Timer(rng.uniform(0.002, 0.04), service.process.kill)
+        try:
+            for number in range(max(acknowledged - 20, 0), len(frames)):
+                if number == kill_at:
+                    killer.start()
+                service.http.post("/api/v1/frames", json=frames[number]).raise_for_status()
+                acknowledged = max(acknowledged, number + 1)
+        except httpx.TransportError:
+            pass
+        assert service.process.wait() == -signal.SIGKILL
+
+    service = start("serve", "--store", "live", *LAND)
+    answers = service.http.post("/api/v1/frames", json=frames).json()["frames"]
+    assert not any(answer["counted"] for answer in answers[:acknowledged])
+    replayed = cli("replay", write_csv("all.csv", channels, 10), *LAND, "--json").json
+    assert_alike(service.http.get("/api/v1/turbines").json(), replayed)
+    assert_alike(cli("status", "--store", "live", "--json").json, replayed)
+
+
+def test_a_port_in_use_gets_a_short_message(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "--port" in cli("serve", "--port", taken.getsockname()[1]).refusal
+
+
+def test_the_demo_finds_its_seeded_faults_and_a_real_prometheus_reads_them(start, tmp_path):
+    if not (shutil.which("prometheus") and shutil.which("promtool")):
+        pytest.skip("needs prometheus and promtool: apt-get install prometheus")
+    demo = start("demo", "--seed", 20)
+    demo.wait_for("Live at")
+    turbines = demo.http.get("/api/v1/turbines").json()["turbines"]
+    assert [[alert["subject"] for alert in t["alerts"]] for t in turbines] == [
+        [],
+        ["tower_ss_1"],
+        [],
+    ]
+    assert [t["advice"]["action"] for t in turbines] == ["continue", "continue", "derate"]
+    assert "synthetic" in demo.log.read_text()
+
+    checked = subprocess.run(
+        ["promtool", "check", "metrics"],
+        input=demo.http.get("/metrics").content,
+        capture_output=True,
+    )
+    assert (checked.returncode, checked.stderr) == (0, b"")
+    assert scraped(tmp_path, demo.http.base_url.port, "rotorwatch_alerts_active > 0") == ["T02"]
+
+    demo.process.terminate()
+    assert demo.process.wait(60) == 0
+
+
+def scraped(folder, port, query):
+    """The turbines in a query's answer, from a Prometheus that scrapes the port."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    job = (
+        f"{{job_name: r, scrape_interval: 2s, static_configs: [{{targets: ['127.0.0.1:{port}']}}]}}"
+    )
+    (folder / "prometheus.yml").write_text(f"scrape_configs: [{job}]")
+    line = ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
+    with subprocess.Popen([*line, f"--web.listen-address={address}"], cwd=folder) as prometheus:
+        try:
+            for _ in range(300):
+                time.sleep(0.2)
+                try:
+                    answer = httpx.get(
+                        f"http://{address}/api/v1/query", params={"query": query}, trust_env=False
+                    )
+                except httpx.TransportError:
+                    continue
+                if answer.is_success and (series := answer.json()["data"]["result"]):
+                    return [one["metric"]["turbine"] for one in series]
+        finally:
+            prometheus.kill()
+    return []
