@@ -18,13 +18,14 @@ TARGET = 2.0
 def signals():
     rng = np.random.default_rng(20261221)
     noise = rng.standard_normal(SAMPLES)
-    # A blade moment at 50 Hz: gravity at 1P, slow turbulence, a resonance, a little sensor noise.
+    # A blade moment at 50 Hz: gravity at 1P, slow turbulence, and a resonance.
     time_s = np.arange(SAMPLES) / 50
     pole = np.exp((-0.02 + 1j) * 2 * np.pi * 1.1 / 50)
     mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.standard_normal(SAMPLES))
     wind = lfilter([1], np.poly([0.995, 0.9]), rng.standard_normal(SAMPLES))
     load = np.sin(2 * np.pi * 0.2 * time_s) + wind / wind.std() + 0.3 * mode / mode.std()
-    return {"white noise": noise, "load-like": load + 0.005 * rng.standard_normal(SAMPLES)}
+    noisy = load + 0.03 * rng.standard_normal(SAMPLES)
+    return {"white noise": noise, "load-like": load, "load-like with sensor noise": noisy}
 
 
 def ours(signal, **options):

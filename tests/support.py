@@ -41,6 +41,18 @@ def _filtered(rng, samples, poles):
     return noise / noise.std()
 
 
+def operating(seed, modes=((0.32, 0.01),), harmonics=3.0, wander=0.03, swell=0.0):
+    """Ten minutes at 20 Hz: modes, wandering 1P, 3P and 6P about 0.2 Hz, wind, and noise."""
+    size, rate = 12000, 20.0
+    rng = np.random.default_rng(seed)
+    angle = np.cumsum(0.2 * (1 + wander * drift(rng, size, rate, 30))) / rate * 360
+    signal = 1000 + 0.1 * rng.standard_normal(size) + 0.3 * drift(rng, size, rate, 20)
+    for order, amplitude in ((1, 0.6), (3, 1.0), (6, 0.3)):
+        amplitude *= harmonics * (1 + swell * drift(rng, size, rate, 10))
+        signal += amplitude * np.cos(order * np.radians(angle) + order)
+    return signal + sum(resonance(rng, size, rate, *mode) for mode in modes), angle
+
+
 def frames_of(channels, rate_hz, cuts=(), start_ns=START_NS, turbine="T01"):
     """Frames cut at the given samples, with starts rounded to microseconds as on the wire."""
     size = len(next(iter(channels.values())))

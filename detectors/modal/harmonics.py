@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.fft import fft, ifft, next_fast_len, rfft
+from scipy.fft import fft
 from scipy.ndimage import minimum_filter1d
 
 from rotorwatch.detectors.compiled import kernel
 from rotorwatch.detectors.modal.fit import Resonance
-from rotorwatch.detectors.modal.spectrum import Spectrum, periodogram, smoothed, taper
+from rotorwatch.detectors.modal.spectrum import Bands, Spectrum, periodogram, smoothed, taper
 from rotorwatch.detectors.synchronous.angle import on_even_angles
 from rotorwatch.models.arrays import Complexes, Floats
 
@@ -26,8 +26,10 @@ _LOCK_EVIDENCE = 24.0
 # the harmonic spends this share of the time on it; or if it grows this much against order.
 _KEPT_HEIGHT, _DWELL, _SHARPENED = 0.6, 0.4, 1.5
 # What a harmonic leaves behind is ragged, so a peak in its path needs twice the usual evidence.
-_EVIDENCE_IN_PATH = 30.0
+EVIDENCE_IN_PATH = 30.0
 _HUMP_DAMPING = 0.03  # turbulence makes the higher orders at least this broad
+_NARROWEST_HUMP_HZ = 0.012  # gusts last no longer than about the reciprocal of this
+_SPEED_ERROR = 0.06  # of a tachometer, at worst
 _HIGHEST_1P_HZ = 0.25  # of a megawatt rotor
 
 
@@ -113,18 +115,25 @@ class Rotation:
         """
         reach_hz = max(peak.half_width_hz / 2, 2 * in_time.step_hz)
         # A three-bladed rotor's humps are at the first orders and at multiples of three.
-        weak = peak.evidence < _EVIDENCE_IN_PATH
+        weak = peak.evidence < EVIDENCE_IN_PATH
         orders = np.array(sorted({*(range(1, 13) if weak else (1, 2, 3, 4, 6, 9, 12)), *lines}))
         distance_hz = np.abs(orders[:, None] * self._speeds_hz - peak.frequency_hz)
         dwells = (distance_hz < 3 * reach_hz).mean(axis=1)
         order, dwell = int(orders[np.argmax(dwells)]), dwells.max()
-        if dwell < 0.05:
+        # Where other orders stand out as lines, a sharp harmonic would have been one of them.
+        sharp = peak.resolved and peak.half_width_hz < _NARROWEST_HUMP_HZ and not weak
+        if dwell < 0.05 or (sharp and len(lines) > 1 and order not in lines and order % 3):
             return None
         kept = _height(in_order, order * self.mean_hz, reach_hz) / _height(
             in_time, peak.frequency_hz, reach_hz
         )
         belongs = kept >= (_KEPT_HEIGHT if dwell >= _DWELL else _SHARPENED)
         return order if belongs or weak else None
+
+    def might_excite(self, frequency_hz: float) -> bool:
+        """Whether a main order would lie at a frequency if the speed were misread."""
+        ratios = frequency_hz / self.mean_hz / np.array([1, 2, 3, 6, 9])
+        return bool((np.abs(ratios - 1) < _SPEED_ERROR).any())
 
     def is_multiple(self, peak: Resonance) -> bool:
         """Whether a peak lies at any order of the mean speed."""
@@ -150,17 +159,14 @@ def line_phase(values: Floats, rate_hz: float, frequency_hz: float) -> Floats | 
     step with its own multiples. A mode swells and fades, and keeps in step with nothing.
     """
     known = np.isfinite(values)
-    size = next_fast_len(len(values))
-    transform = rfft(np.where(known, values - values[known].mean(), 0.0), size)
-    ratio = np.arange(len(transform)) * rate_hz / size / frequency_hz
     inside = minimum_filter1d(known, 2 * int(3 * rate_hz / frequency_hz) + 1, mode="constant")
     if inside.sum() < 20 * rate_hz / frequency_hz:
         return None
 
+    spectrum = Bands(values, rate_hz)
+
     def band(multiple: int, width: float) -> Complexes:
-        gate = np.clip(3 * (1 - np.abs(ratio / multiple - 1) / width), 0, 1)
-        analytic: Complexes = ifft(transform * np.sin(np.pi / 2 * gate) ** 2, size)[: len(values)]
-        return analytic
+        return spectrum.around(multiple * frequency_hz, width)
 
     def scatter(analytic: Complexes) -> float:
         envelope = np.abs(analytic[inside])
@@ -203,7 +209,8 @@ def harmonic_family(peaks: Sequence[Resonance], lines_hz: Sequence[float]) -> li
     humps = [peak for peak in peaks if peak.damping_ratio > _HUMP_DAMPING]
     for base in peaks:
         members = [p for p in humps if _ratio_of(p.frequency_hz, base.frequency_hz) in (2, 3, 4, 6)]
-        lines = [line for line in lines_hz if _ratio_of(line, base.frequency_hz) in (2, 3)]
+        reach_hz = max(0.025 * base.frequency_hz, 1.5 * base.half_width_hz)
+        lines = [f for f in lines_hz for k in (2, 3) if abs(f / k - base.frequency_hz) < reach_hz]
         if len(members) + len(lines) >= (1 if base.frequency_hz < _HIGHEST_1P_HZ else 2):
             return [base, *members]
     return []

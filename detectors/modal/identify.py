@@ -7,7 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from rotorwatch.detectors.modal.fit import Resonance, fit_resonance
-from rotorwatch.detectors.modal.harmonics import Rotation, harmonic_family, line_phase
+from rotorwatch.detectors.modal.harmonics import (
+    EVIDENCE_IN_PATH,
+    Rotation,
+    harmonic_family,
+    line_phase,
+)
+from rotorwatch.detectors.modal.ringing import decay_damping, starts_with_transient
 from rotorwatch.detectors.modal.spectrum import Spectrum, bridged, peaks, periodogram, smoothed
 from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.models.arrays import Floats
@@ -21,6 +27,7 @@ _BAND = 0.25  # how far to each side of a peak its fit reaches, as a share of th
 _FEWEST_BINS = 12
 # What is this far below a signal's variance is rounding, or leakage from a stronger component.
 _DYNAMIC_RANGE = 1e-8
+_RIPPLES = 1e-3  # the same, where a record starts with a free decay
 _MOST_LINES = 4
 
 
@@ -56,20 +63,31 @@ def _resonances(spectrum: Spectrum, low_hz: float, high_hz: float, least: float)
     return found
 
 
+def _ringing(found: list[Resonance], values: Floats, rate_hz: float) -> list[Resonance]:
+    """The peaks of a free decay with their true damping, and without the taper's own ripples."""
+    least = _RIPPLES * max((peak.variance for peak in found), default=0.0)
+    kept = []
+    for peak in (peak for peak in found if peak.variance >= least):
+        damping = decay_damping(values, rate_hz, peak.frequency_hz)
+        kept.append(replace(peak, damping_ratio=damping, resolved=True) if damping else peak)
+    return kept
+
+
 def _variance(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(known.var()) if len(known) and np.ptp(known) > 1e-12 * abs(known[0]) else 0.0
 
 
-def _strongest_line(values: Floats, trace: Trace) -> Floats | None:
-    """The phase of the strongest component that behaves as a harmonic."""
+def _strongest_line(values: Floats, trace: Trace, rotor: Rotation | None) -> Rotation | None:
+    """The motion of the strongest component that behaves as a harmonic."""
     spectrum = periodogram(values, trace.rate_hz)
     level = smoothed(spectrum.density, 0.05, 5)
     summits = peaks(level, FEWEST_CYCLES, int(trace.highest_hz / spectrum.step_hz))
+    summits = [i for i in summits if rotor is None or rotor.might_excite(i * spectrum.step_hz)]
     for peak in sorted(summits, key=lambda i: -level[i] * i)[:_MOST_LINES]:
         phase = line_phase(values, trace.rate_hz, peak * spectrum.step_hz)
-        if phase is not None:
-            return phase
+        if phase is not None and (line := Rotation(phase, trace.rate_hz)).turning:
+            return line
     return None
 
 
@@ -86,21 +104,29 @@ def examine(trace: Trace, low_hz: float) -> Findings:
     def remove(rotation: Rotation, values: Floats) -> Floats:
         rest, orders = rotation.remove_orders(values)
         rotations.append((rotation, orders))
-        findings.harmonics_hz += [order * rotation.mean_hz for order in orders]
+        lines_hz = (order * rotation.mean_hz for order in orders)
+        findings.harmonics_hz += [line for line in lines_hz if line < trace.highest_hz]
         return rest
 
     rotor = Rotation(trace.angle_deg, trace.rate_hz)
     followed = rotor.turning and np.isfinite(trace.angle_deg).mean() > 0.5
     if followed:
         values = remove(rotor, values)
-    else:
-        for _ in range(_MOST_LINES):
-            if _variance(values) <= least or (phase := _strongest_line(values, trace)) is None:
-                break
-            values = remove(Rotation(phase, trace.rate_hz), values)
+    # An angle against which no order stands out may come from a speed that is a little off.
+    for _ in range(0 if findings.harmonics_hz else _MOST_LINES):
+        hint = rotor if followed else None
+        line = _strongest_line(values, trace, hint) if _variance(values) > least else None
+        if line is None:
+            break
+        values = remove(line, values)
 
     spectrum = periodogram(values, trace.rate_hz)
     found = _resonances(spectrum, low_hz, trace.highest_hz, least)
+    if any(rotation is not rotor for rotation, _ in rotations):
+        # A phase taken from the signal absorbs the noise near its line, and leaves weak edges.
+        found = [peak for peak in found if peak.evidence >= EVIDENCE_IN_PATH]
+    if starts_with_transient(values):
+        found = _ringing(found, values, trace.rate_hz)
     family = [] if followed else harmonic_family(found, findings.harmonics_hz)
     in_order = [rotation.order_spectrum(values) for rotation, _ in rotations] if found else []
     for peak in found:
@@ -126,9 +152,8 @@ class SharedMode:
     channels: tuple[str, ...]
 
 
-def identify(traces: Mapping[str, Trace], low_hz: float) -> tuple[list[SharedMode], list[float]]:
+def pool(findings: Mapping[str, Findings]) -> tuple[list[SharedMode], list[float]]:
     """The modes of several channels of one record, and the harmonics in Hz, each listed once."""
-    findings = {name: examine(trace, low_hz) for name, trace in traces.items()}
     harmonics: list[float] = []
     for frequency in sorted(f for found in findings.values() for f in found.harmonics_hz):
         if not harmonics or frequency > 1.02 * harmonics[-1]:

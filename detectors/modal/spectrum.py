@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import ifft, next_fast_len, rfft
 
 from rotorwatch.detectors.compiled import kernel
-from rotorwatch.models.arrays import Floats, stretches
+from rotorwatch.models.arrays import Complexes, Floats, stretches
 
 _RAMP_S = 12.0  # a few periods of the slowest mode: stops leakage at little cost in data
 _BRIDGED_S = 0.25  # holes up to this long are interpolated; the taper steps round longer ones
@@ -62,6 +62,22 @@ def periodogram(values: Floats, rate_hz: float) -> Spectrum:
         return Spectrum(np.zeros(1), rate_hz, 0.0)
     density = 2 * np.abs(rfft(tapered)) ** 2 / (weight * rate_hz)
     return Spectrum(density, rate_hz / len(values), observed / rate_hz)
+
+
+class Bands:
+    """Narrow bands of a signal, each as an analytic signal: its size is the envelope."""
+
+    def __init__(self, values: Floats, rate_hz: float) -> None:
+        known = np.isfinite(values)
+        self._length, self._size = len(values), next_fast_len(len(values) + len(values) // 8)
+        self._transform = rfft(np.where(known, values - values[known].mean(), 0.0), self._size)
+        self._frequency_hz = np.arange(len(self._transform)) * rate_hz / self._size
+
+    def around(self, centre_hz: float, width: float) -> Complexes:
+        """`width` is the reach to each side, as a share of the centre."""
+        gate = np.clip(3 * (1 - np.abs(self._frequency_hz / centre_hz - 1) / width), 0, 1)
+        analytic: Complexes = ifft(self._transform * np.sin(np.pi / 2 * gate) ** 2, self._size)
+        return analytic[: self._length]
 
 
 @kernel

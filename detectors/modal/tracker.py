@@ -29,7 +29,8 @@ class ModeKind:
     channels: tuple[str, ...]
     band_hz: tuple[float, float]
     guide: str | None = None
-    # Aerodynamic damping blurs some modes too much for their frequency to raise an alert.
+    # A sharp mode dominates its channel and keeps its frequency, so a shift can raise an alert.
+    # Aerodynamic damping blurs the fore-aft mode, and the controller moves the drivetrain's.
     sharp: bool = True
 
     def reference_hz(self, references: ReferenceModes) -> float | None:
@@ -67,6 +68,7 @@ MODE_KINDS = (
         "torsional",
         ("shaft_torque", "generator_speed"),
         (1.2, 3.8),
+        sharp=False,
     ),
 )
 
@@ -118,7 +120,7 @@ def _estimate(
     if expected_hz:
         near = [p for p in modes + hidden if abs(p.frequency_hz / expected_hz - 1) <= _REACH]
         # With nothing near the reference, only the channel's one dominant peak can be the mode.
-        if not near and kind.sharp and kind.component != "drivetrain":
+        if not near and kind.sharp:
             near = sorted(modes + hidden, key=lambda peak: peak.variance)[-1:]
             near = [peak for peak in near if peak.damping_ratio < 0.05]
         modes, hidden = [p for p in modes if p in near], [p for p in hidden if p in near]

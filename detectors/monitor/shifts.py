@@ -16,11 +16,6 @@ _SOUND_S, _RECENT_NS = 300.0, 3600 * SECOND_NS
 _WHOLE_S = 540.0
 _LOOSEST_ESTIMATE = 0.015  # standard deviation, as a share of the frequency
 
-_WHAT_TO_CHECK = {
-    "tower": "Check the foundation and the flange bolts.",
-    "drivetrain": "Check the coupling and the gearbox mounts.",
-}
-
 
 class Alert(msgspec.Struct, frozen=True):
     """Something that needs a person's attention. `ended` is null while it is active."""
@@ -49,10 +44,8 @@ class ModeHistory(msgspec.Struct):
     def baseline_hz(self, rules: AlertRules) -> float | None:
         return median(self.baseline) if len(self.baseline) >= rules.baseline_windows else None
 
-    def add(
-        self, kind: ModeKind, window_ns: int, estimate: ModeEstimate, rules: AlertRules
-    ) -> Alert | None:
-        """Takes in the next window's estimate. Returns the alert that it raised or ended."""
+    def note(self, window_ns: int, estimate: ModeEstimate) -> None:
+        """Keeps the next window's estimate for the status, unless a recent one is better."""
         if estimate.frequency_hz:
             better = estimate.observed_s >= min(_SOUND_S, self.latest.observed_s)
         else:
@@ -61,6 +54,10 @@ class ModeHistory(msgspec.Struct):
         if better or found_first or window_ns - self.latest_ns > _RECENT_NS:
             self.latest, self.latest_ns = estimate, window_ns
 
+    def watch(
+        self, kind: ModeKind, window_ns: int, estimate: ModeEstimate, rules: AlertRules
+    ) -> Alert | None:
+        """Sets an estimate against the baseline. Returns the alert that it raised or ended."""
         frequency_hz, std_hz = estimate.frequency_hz, estimate.frequency_std_hz
         if not (frequency_hz and std_hz and kind.sharp and estimate.observed_s >= _WHOLE_S):
             return None
@@ -82,11 +79,12 @@ class ModeHistory(msgspec.Struct):
         if self.alert:
             ended, self.alert = msgspec.structs.replace(self.alert, ended=since), None
             return ended
+        check = "foundation and flange bolts" if kind.component == "tower" else "blade for damage"
         message = (
             f"{kind.component}: {kind.label} frequency is {abs(now_hz / baseline_hz - 1):.1%} "
             f"{'above' if now_hz > baseline_hz else 'below'} its baseline ({now_hz:.3f} against "
             f"{baseline_hz:.3f} Hz) since {since.day} {since:%B %H:%M} UTC. "
-            + _WHAT_TO_CHECK.get(kind.component, "Check the blade for ice and for damage.")
+            f"Check the {check}."
         )
         self.alert = Alert("frequency_shift", kind.component, "warning", kind.name, since, message)
         return self.alert

@@ -21,6 +21,8 @@ from rotorwatch.models.turbine.installation import AlertRules
 
 # Fewer revolutions than this do not replace an average from the window just before.
 _SOUND_REVOLUTIONS = 30
+# Parked with its blades feathered, a turbine is another structure, with other frequencies.
+_RUNNING_RPM = 3.0
 
 
 class TrackTotal(msgspec.Struct):
@@ -99,10 +101,13 @@ class Totals(msgspec.Struct):
                     window.start_ns, found.source, average.revolutions, average.orders()
                 )
         alerts = []
+        speed = window.statistics.get("rotor_speed")
+        running = speed is None or abs(speed.mean) >= _RUNNING_RPM
         for kind in MODE_KINDS:
             if estimate := window.modes.get(kind.name):
                 history = self.modes.setdefault(kind.name, ModeHistory(estimate, window.start_ns))
-                if alert := history.add(kind, window.start_ns, estimate, rules):
+                history.note(window.start_ns, estimate)
+                if running and (alert := history.watch(kind, window.start_ns, estimate, rules)):
                     alerts.append(alert)
         self.through_ns = window.start_ns
         self.windows += 1

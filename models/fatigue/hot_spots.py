@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.fatigue.curves import CurveChoice
-from rotorwatch.models.fatigue.sections import Tube
+from rotorwatch.models.fatigue.sections import Tube, check_wall
 from rotorwatch.models.fatigue.weights import Weight
 from rotorwatch.models.parameters import Parameters
 
@@ -52,6 +52,8 @@ class HotSpot(Parameters):
             raise ValueError(f"give only one of {' and '.join(given)}")
         if self.diameter_m and not self.thickness_mm:
             raise ValueError("diameter_m needs thickness_mm")
+        if self.diameter_m and self.thickness_mm:
+            check_wall(self.diameter_m, self.thickness_mm)
         if len(set(self.channels)) < len(self.channels):
             raise ValueError("channels names the same channel twice")
         if self.torsion and len(self.channels) > 1:

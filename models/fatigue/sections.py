@@ -14,6 +14,11 @@ _FEWEST_GAUGES = 3  # one for the axial strain and one for each moment
 _WORST_CONDITION = 50.0
 
 
+def check_wall(diameter_m: float, thickness_mm: float) -> None:
+    if thickness_mm > 500 * diameter_m:
+        raise ValueError("thickness_mm is more than half of diameter_m")
+
+
 class Tube(Parameters):
     """A circular section. A wall of half the diameter makes it solid."""
 
@@ -22,8 +27,7 @@ class Tube(Parameters):
 
     @model_validator(mode="after")
     def _wall_fits(self) -> Self:
-        if self.thickness_mm > 500 * self.diameter_m:
-            raise ValueError("thickness_mm is more than half of diameter_m")
+        check_wall(self.diameter_m, self.thickness_mm)
         return self
 
     @property

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import lru_cache
 
 import msgspec
 
@@ -71,6 +72,8 @@ def take_in(
         if outcome.created_as:
             note = f"Turbine {turbine} is new, and was created with the type {outcome.created_as}."
             log.info(note)
+        for receipt in (result for result in outcome.results if isinstance(result, Receipt)):
+            _mention(turbine, tuple(receipt.unused))
         for place, result in zip(frames, outcome.results, strict=True):
             answers[place] = (
                 Acknowledgement(turbine, result.counted, result.repeated, result.unused, note)
@@ -78,3 +81,10 @@ def take_in(
                 else Refusal(str(result))
             )
     return [answers[place] for place in range(len(encoded))], listed
+
+
+@lru_cache(maxsize=4096)
+def _mention(turbine: str, ignored: tuple[str, ...]) -> None:
+    """Logs once, since a sender seldom reads the answer to a frame that was accepted."""
+    if ignored:
+        log.warning("Turbine %s sends channels that have no role: %.500r", turbine, list(ignored))

@@ -95,7 +95,7 @@ class FileCount:
             "samples": counter.samples,
             "missing": counter.missing,
             "note": note,
-            "cycles": [],
+            "cycles": None,
         }
         if self._rules.listed:
             listed = zip(*(column.tolist() for column in counter.cycles()), strict=True)

@@ -30,11 +30,13 @@ def serve(
     """Run the live service in one process: frames in; status and metrics out."""
     from rotorwatch.services.api.server import listen, make_server
     from rotorwatch.services.config.farm import DEFAULT_TYPE, load_farm
+    from rotorwatch.services.drivers.warm_up import compile_kernels
 
     _log_to_stderr()
     farm = load_farm(config, type_name)
     listener, url = listen(host, port)
     with listener, open_fleet(store, farm) as fleet:
+        compile_kernels()
         fleet.apply_settings()
         if type_name or not farm.turbines:
             kind = type_name or farm.defaults.get("type", DEFAULT_TYPE)

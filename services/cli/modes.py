@@ -6,7 +6,10 @@ from typer import Option
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
-from rotorwatch.services.cli.output import figure, print_json, print_table, say, warn
+from rotorwatch.services.cli.output import figure, print_json, print_table, progress, say, warn
+
+# Over longer times the frequencies drift with the weather, and the peaks only blur.
+_LONGEST_S = 7200
 
 
 def modes(
@@ -27,7 +30,7 @@ def modes(
     as_json: opt.Json = False,
 ) -> None:
     """Identify natural frequencies and damping, and tell them from rotor harmonics."""
-    from rotorwatch.detectors.modal.identify import identify
+    from rotorwatch.detectors.modal.identify import examine, pool
     from rotorwatch.detectors.monitor.rotor import modal_trace
     from rotorwatch.services.cli.signals import SignalFile, read_options, turbine_settings
 
@@ -42,14 +45,21 @@ def modes(
             f"{file.name}: No column looks like a load or an acceleration. Give --channel."
         )
     grids = {signal.name: source.grid(signal) for signal in signals}
+    if any(len(grid.values) > _LONGEST_S * grid.rate_hz + 1 for grid in grids.values()):
+        warn("Only the first two hours are analysed. `replay` follows modes through a long record.")
+        grids = {name: g.cut(0, int(_LONGEST_S * g.rate_hz) + 1) for name, g in grids.items()}
     rotor = source.rotor(azimuth, rotor_speed, list(grids.values()))
     if rotor is None:
         warn(
             "With no azimuth or rotor speed, harmonics are judged from the signals alone, and a "
             "broad one can pass for a mode. Give --azimuth or --rotor-speed if the file has one."
         )
-    traces = {name: modal_trace(grid, rotor, highest_hz) for name, grid in grids.items()}
-    found, harmonics_hz = identify(traces, lowest_hz)
+    findings = {}
+    with progress() as advance:
+        for number, (name, grid) in enumerate(grids.items()):
+            advance("Identifying", number, len(grids))
+            findings[name] = examine(modal_trace(grid, rotor, highest_hz), lowest_hz)
+    found, harmonics_hz = pool(findings)
     if not found:
         warn(
             "No mode stands out. A mode needs at least 15 cycles, and is best seen in ten minutes."

@@ -64,7 +64,7 @@ def replay(
     from rotorwatch.services.config.farm import load_farm
     from rotorwatch.services.drivers.replay import replay as run
 
-    farm = load_farm(config, type_name, retype=True, channels=_mapped(mappings or []))
+    farm = load_farm(config, type_name, retype=True, columns=_mapped(mappings or []))
     if turbine is None and len(farm.turbines) > 1:
         raise InputError(f"Give --turbine. {suggest('', farm.turbines)}")
     turbine = check_turbine_id(next(iter(farm.turbines), "T01") if turbine is None else turbine)

@@ -1,7 +1,7 @@
 """A farm's turbines and types, from farm.toml and from what ships with the product."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from pydantic import Field
 from rotorwatch.detectors.monitor.frames import check_turbine_id
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.signals.roles import fold_name
+from rotorwatch.models.signals.units import split_unit
 from rotorwatch.models.turbine.definition import TurbineType
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.documents import (
@@ -22,10 +24,6 @@ from rotorwatch.services.config.documents import (
 )
 
 DEFAULT_TYPE = "generic"
-
-
-class UnknownTurbineError(InputError):
-    """A turbine that farm.toml does not list, where no type was given for such turbines."""
 
 
 class _FarmFile(Parameters):
@@ -60,7 +58,7 @@ class Farm:
     """Decides each turbine's settings.
 
     `new_type` is for turbines that are not listed. With `retype` it also replaces the type of one
-    that the store already knows.
+    that the store already knows. `columns` maps channels to columns over all other settings.
     """
 
     source: str | None = None
@@ -69,25 +67,35 @@ class Farm:
     turbines: Mapping[str, Turbine] = field(default_factory=dict)
     new_type: str | None = None
     retype: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
-        """What farm.toml lists comes first, then what the store remembers, then a new turbine."""
-        if listed := self.turbines.get(turbine_id):
-            return listed
+        """What farm.toml says comes first, then what the store remembers, then a new turbine."""
+        turbine = self.turbines.get(turbine_id) or self._unlisted(turbine_id, stored)
+        if not self.columns:
+            return turbine
+        taken = {fold_name(split_unit(column)[0]) for column in self.columns.values()}
+        kept = {n: s for n, s in turbine.channels.items() if fold_name(s.column or "") not in taken}
+        channels = {**kept, **self.columns}
+        return validated(Turbine, turbine.model_dump() | {"channels": channels}, "--map")
+
+    def _unlisted(self, turbine_id: str, stored: Turbine | None) -> Turbine:
+        where = f"turbine {turbine_id}"
         if stored is None and self.turbines and self.new_type is None:
-            raise UnknownTurbineError(
+            raise InputError(
                 f'turbine: "{turbine_id}" is not in {self.source}. '
                 f"{suggest(turbine_id, self.turbines)} Add it, or give --type."
             )
         if stored is None:
-            return self.build({}, f"turbine {turbine_id}")
-        name = (self.retype and self.new_type) or stored.type.name
+            return self.build({}, where)
+        default = None if self.new_type else self.defaults.get("type")
+        name = (self.retype and self.new_type) or default or stored.type.name
         kind = self.types.get(name, stored.type)
         if self.defaults:
-            return self.build({"type": kind}, f"turbine {turbine_id}")
+            return self.build({"type": kind}, where)
         if kind == stored.type:
             return stored
-        return validated(Turbine, stored.model_dump() | {"type": kind}, f"turbine {turbine_id}")
+        return validated(Turbine, stored.model_dump() | {"type": kind}, where)
 
     def build(self, entry: Document, where: str) -> Turbine:
         """A turbine from its own table over the defaults. Its hot spots amend its type's."""
@@ -113,16 +121,14 @@ def load_farm(
     new_type: str | None = None,
     *,
     retype: bool = False,
-    channels: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Farm:
-    """`channels` maps roles to columns for every turbine, over what the file says."""
-    where = path.name if path else "--map"
+    where = path.name if path else "settings"
     file = validated(_FarmFile, read_document(path) if path else {}, where)
     if taken := sorted(file.types.keys() & shipped_types().keys()):
         raise InputError(f"{where}: the type {taken[0]} ships with Rotorwatch. Use based_on.")
     types = _resolve_types(shipped_documents("types") | file.types, where)
-    extra = {"channels": dict(channels)} if channels else {}
-    farm = Farm(where, types, overlay(file.defaults, extra), {}, new_type, retype)
+    farm = Farm(where, types, file.defaults, {}, new_type, retype, columns or {})
     if new_type is not None:
         farm.type_named(new_type, "--type")
     if not file.turbines:
@@ -134,5 +140,5 @@ def load_farm(
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         listed = {"type": file.defaults["type"]} if "type" in file.defaults else {}
-        turbines[name] = farm.build(overlay(listed | entry, extra), f"{where}: turbine {name}")
-    return Farm(where, types, farm.defaults, turbines, new_type, retype)
+        turbines[name] = farm.build(listed | entry, f"{where}: turbine {name}")
+    return replace(farm, turbines=turbines)

@@ -14,7 +14,8 @@ from rotorwatch.services.drivers.fleet import Fleet
 
 STORY = (
     "The signals are synthetic. T01 is sound. T02's tower frequency dropped by 7% two hours ago. "
-    "T03 is twelve years old, and its tower carries higher loads."
+    "T03 is twelve years old, and its tower carries twice the load. Here one day of data is "
+    "enough for advice; a real farm waits for thirty."
 )
 _HISTORY_WINDOWS = 150  # 25 hours: advice to derate needs a day of data
 _FAULT_WINDOWS, _FAULT_DROP = 12, 0.07
@@ -28,7 +29,7 @@ def demo_farm() -> Farm:
         "T02": {"years_in_service": 2},
         "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.7}},
     }
-    builder = Farm(new_type="nrel-5mw-land")
+    builder = Farm(defaults={"advice": {"established_days": 1}}, new_type="nrel-5mw-land")
     turbines = {name: builder.build(entry, "demo") for name, entry in entries.items()}
     return Farm("demo", turbines=turbines, new_type="nrel-5mw-land")
 
@@ -40,7 +41,7 @@ class DemoFeed:
         self._sources = {
             "T01": SyntheticTurbine(first, tower_hz=0.315),
             "T02": SyntheticTurbine(second, tower_hz=0.310),
-            "T03": SyntheticTurbine(third, tower_hz=0.308, tower_load=1.6),
+            "T03": SyntheticTurbine(third, tower_hz=0.308, tower_load=2.0),
         }
         self._next_ns = (time.time_ns() // WINDOW_NS - _HISTORY_WINDOWS) * WINDOW_NS
 

@@ -34,7 +34,7 @@ class SyntheticTurbine:
 
     def samples(self, count: int) -> dict[str, Floats]:
         gusts = self._noise("gusts", count, -1 / 12, -1 / 1.5)
-        wind = self.mean_wind_ms * np.exp(0.2 * self._noise("weather", count, -1 / 7200, -1 / 100))
+        wind = self.mean_wind_ms * np.exp(0.15 * self._noise("weather", count, -1 / 1800, -1 / 100))
         rpm = np.clip(wind * (1.1 + 0.08 * self._noise("speed", count, -1 / 30, -1 / 8)), 7, 12.1)
         azimuth = self._azimuth_deg + np.cumsum(rpm) * 6 / self.rate_hz
         self._azimuth_deg = float(azimuth[-1] % 360)

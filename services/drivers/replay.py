@@ -89,7 +89,7 @@ def _survey(
         report.notes += source.notes
     names = list(dict.fromkeys(name for source in sources for name in source.names))
     files = paths[0].name if len(paths) == 1 else "these files"
-    where = f"{fleet.farm.source}: turbine {turbine_id}"
+    where = f"Turbine {turbine_id}"
     report.notes += check_mapping(turbine, names, files, where)
     for source in sources:
         if not source.channels:

@@ -45,7 +45,8 @@ def time_columns(columns: Mapping[str, pl.Series]) -> list[str]:
         return sorted(stamps, key=lambda name: name not in named)[:1]
     if hours:
         return dates[:1] + hours[:1]
-    return (named or dates)[:1]
+    leading = [name for name in list(columns)[:1] if re.search("(?i)time|zeit", name)]
+    return (named or dates or leading)[:1]
 
 
 def read_clock(

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rotorwatch.detectors.modal.identify import examine, identify
+from rotorwatch.detectors.modal.identify import examine, pool
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.modal.window import ModalWindow
 from rotorwatch.models.turbine.definition import ReferenceModes
-from support import drift, resonance
+from support import operating
 
 RATE, SIZE = 20.0, 12000
 LAND = ReferenceModes(tower_ss_1=0.312, tower_fa_1=0.324, blade_edge_1=1.085, drivetrain_1=1.7)
@@ -18,17 +18,6 @@ def trace(signal, angle=None, rate=RATE, highest=4.0, cuts=()):
     for part in np.split(np.arange(len(signal)), cuts):
         window.update(signal[part], None if angle is None else angle[part])
     return window.trace()
-
-
-def operating(seed, modes=((0.32, 0.01),), harmonics=3.0, wander=0.03, swell=0.0):
-    """Modes, wandering 1P, 3P and 6P about 0.2 Hz, slow wind, and sensor noise."""
-    rng = np.random.default_rng(seed)
-    angle = np.cumsum(0.2 * (1 + wander * drift(rng, SIZE, RATE, 30))) / RATE * 360
-    signal = 1000 + 0.1 * rng.standard_normal(SIZE) + 0.3 * drift(rng, SIZE, RATE, 20)
-    for order, size in ((1, 0.6), (3, 1.0), (6, 0.3)):
-        size *= harmonics * (1 + swell * drift(rng, SIZE, RATE, 10))
-        signal += size * np.cos(order * np.radians(angle) + order)
-    return signal + sum(resonance(rng, SIZE, RATE, *mode) for mode in modes), angle
 
 
 def tracked(signal, angle=None, channel="tower_base_ss", references=LAND, rate=RATE):
@@ -53,7 +42,7 @@ def test_harmonics_stronger_than_the_modes_are_told_from_them(with_angle, wander
     right = 0
     for seed in range(1100, 1110):
         signal, angle = operating(seed, ((0.32, 0.01), (1.55, 0.02)), wander=wander, swell=swell)
-        modes, harmonics = identify({"a": trace(signal, angle if with_angle else None)}, 0.1)
+        modes, harmonics = pool({"a": examine(trace(signal, angle if with_angle else None), 0.1)})
         right += [mode.best.frequency_hz for mode in modes] == pytest.approx([0.32, 1.55], rel=0.02)
         assert any(frequency == pytest.approx(0.6, rel=0.05) for frequency in harmonics)
     assert right >= 9
@@ -121,7 +110,9 @@ def test_a_mode_is_measured_and_not_drawn_to_its_reference(references, channel, 
 def test_a_mode_seen_in_two_channels_is_listed_once():
     first, angle = operating(1800)
     second = 3 * first + np.random.default_rng(1).standard_normal(SIZE)
-    modes, _ = identify({"a": trace(first, angle), "b": trace(second, angle)}, 0.1)
+    modes, _ = pool(
+        {"a": examine(trace(first, angle), 0.1), "b": examine(trace(second, angle), 0.1)}
+    )
     assert [set(mode.channels) for mode in modes] == [{"a", "b"}]
 
 
@@ -141,3 +132,32 @@ def test_any_cutting_gives_the_same_bounded_window(cuts):
     assert np.array_equal(cut.values, whole.values)
     assert np.array_equal(cut.angle_deg, whole.angle_deg)
     assert len(cut.values) == 600 * cut.rate_hz + 1
+
+
+@pytest.mark.parametrize("damping", [0.005, 0.02])
+@pytest.mark.parametrize("stop_s", [0, 300])
+def test_a_free_decay_gives_its_own_damping(damping, stop_s):
+    since = np.maximum(np.arange(SIZE) / RATE - stop_s, 0)
+    noise = 0.001 * np.random.default_rng(1).standard_normal(SIZE)
+    (mode,) = examine(
+        trace(np.exp(-damping * np.pi * since) * np.sin(np.pi * since) + noise), 0.1
+    ).modes
+    assert mode.frequency_hz == pytest.approx(0.5, rel=0.003)
+    assert mode.damping_ratio == pytest.approx(damping, rel=0.1)
+
+
+def test_a_tachometer_that_reads_high_does_not_turn_harmonics_into_modes():
+    right = 0
+    for seed in range(1900, 1910):
+        signal, angle = operating(seed, wander=0.005)
+        found = examine(trace(signal, 1.04 * angle), 0.1).modes
+        right += [mode.frequency_hz for mode in found] == pytest.approx([0.32], rel=0.02)
+    assert right >= 9
+
+
+def test_a_sharp_mode_on_an_order_that_the_rotor_does_not_excite_is_kept():
+    found = [
+        tracked(*operating(seed, ((0.4, 0.01),), wander=0))["tower_ss_1"]
+        for seed in range(2000, 2005)
+    ]
+    assert [mode.frequency_hz for mode in found] == pytest.approx([0.4] * 5, rel=0.015)

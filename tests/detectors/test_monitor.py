@@ -275,3 +275,44 @@ def test_a_healthy_turbine_far_from_its_reference_gets_a_warning_and_no_alert(ne
     assert status["alerts"] == []
     assert status["modes"]["tower_ss_1"]["baseline_hz"] == pytest.approx(0.26, rel=0.005)
     assert "from the reference" in status["warnings"][0]
+
+
+def test_a_parked_turbine_neither_sets_the_baseline_nor_raises_an_alert(new_fleet):
+    running, parked = signals(13), signals(4, tower_hz=0.28)
+    parked |= {"rotor_speed": np.zeros(4 * WINDOW), "azimuth": np.zeros(4 * WINDOW)}
+    channels = {name: np.concatenate([parked[name], running[name], parked[name]]) for name in KEPT}
+    status = feed(new_fleet(), frames_of(channels, RATE))
+    assert status["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.28, rel=0.02)
+    assert status["modes"]["tower_ss_1"]["baseline_hz"] == pytest.approx(0.312, rel=0.005)
+    assert status["alerts"] == []
+
+
+def odd_signal(rng, time):
+    shapes = (
+        np.zeros_like(time),
+        time,
+        np.sin(np.pi * time),
+        np.sign(np.sin(2 * time)),
+        np.exp(-time / 30) * np.sin(2 * time),
+        (-1.0) ** np.arange(len(time)),
+        rng.random(len(time)) < 0.002,
+        rng.standard_normal(len(time)).cumsum(),
+        72 * time % 360,
+    )
+    values = shapes[rng.integers(len(shapes))] * 10.0 ** rng.choice([-300, -30, 0, 0, 3, 3, 8])
+    values[rng.random(len(time)) < rng.choice([0, 0, 0.01, 0.6])] = np.nan
+    return values
+
+
+def test_no_signal_however_odd_stops_the_monitor_or_loses_a_sample(new_fleet):
+    fleet, rng = new_fleet(), np.random.default_rng(1)
+    for turbine in map(str, range(120)):
+        rate = rng.choice([0.05, 1, 5, 10, 10, 50])
+        time = np.arange(rng.choice([1, 2, 30, 400, 1000, 3000])) / rate
+        channels = {
+            name: odd_signal(rng, time) for name in KEPT if rng.random() < 0.6 or "ss" in name
+        }
+        fleet.ingest(turbine, frames_of(channels, float(rate), turbine=turbine))
+        counted = {name: found.samples for name, found in fleet.status(turbine).channels.items()}
+        present = {name: np.isfinite(values).sum() for name, values in channels.items()}
+        assert counted == {name: count for name, count in present.items() if count}

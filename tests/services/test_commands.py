@@ -241,3 +241,12 @@ def test_a_heavier_first_stage_gives_the_frequencies_that_the_paper_prints(cli):
     assert [mode["frequency_hz"] for mode in found["modes"][2:4]] == pytest.approx(
         [312.4, 403.4], rel=0.002
     )
+
+
+def test_a_mapping_on_the_command_line_keeps_what_the_store_knows_of_the_turbine(cli):
+    Path("farm.toml").write_text("turbines.T01 = { type = 'nrel-5mw-land', years_in_service = 15 }")
+    cli("replay", write_csv("a.csv", signals(600), 10), "--config", "farm.toml")
+    write_csv("b.csv", {"My": signals(600)["tower_base_fa"]}, 10, START_NS + 60 * 10**9)
+    status = cli("replay", "b.csv", "--map", "tower_base_fa=My", "--json").turbine
+    assert status["loads"]["tower_base_fa"]["samples"] == 1200
+    assert status["advice"]["years_needed"] == pytest.approx(5, abs=1e-4)

@@ -138,6 +138,6 @@ def test_a_turbine_that_is_not_listed_needs_a_type(farm):
 
 @pytest.mark.parametrize("name", shipped_types())
 def test_settings_survive_being_stored(name):
-    turbine = load_farm(None, name, channels={"azimuth": "azi [rad]"}).settings_for("T01")
+    turbine = load_farm(None, name, columns={"azimuth": "azi [rad]"}).settings_for("T01")
     stored = turbine.model_dump_json()
     assert Turbine.model_validate_json(stored).model_dump_json() == stored
