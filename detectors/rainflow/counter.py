@@ -67,7 +67,7 @@ class RainflowCounter:
         self._weights = tuple(dict.fromkeys((*self._by_slope.values(), *weights)))
         self._table = _table(self._weights)
         self._ucmult = ucmult
-        self._sums = np.zeros(len(self._weights))
+        self._sums = np.zeros((2, len(self._weights)))
         self._residual = np.empty(0)
         self._histogram = Histogram() if histogram else None
         self._kept: list[tuple[Floats, Floats]] | None = [] if keep_cycles else None
@@ -102,7 +102,7 @@ class RainflowCounter:
         return equivalent_range(total, slope, cycles)
 
     def cycles(self) -> Cycles:
-        """Every cycle so far, the unclosed ones last. Needs `keep_cycles`."""
+        """Every cycle so far, in no set order. Needs `keep_cycles`."""
         if self._kept is None:
             raise InputError("Create the counter with keep_cycles=True to list its cycles.")
         parts = (
@@ -120,18 +120,17 @@ class RainflowCounter:
 
     def weighted_sums(self) -> dict[Weight, float]:
         """The sum of each weight over all cycles, the unclosed ones included."""
-        unclosed = np.zeros(len(self._weights))
+        unclosed = np.zeros_like(self._sums)
         if self._ucmult:
             kernels.add_weighted(*self._unclosed(), self._table, unclosed)
-        return dict(
-            zip(self._weights, (self._sums + self._ucmult * unclosed).tolist(), strict=True)
-        )
+        sums = self._sums.sum(axis=0) + self._ucmult * unclosed.sum(axis=0)
+        return dict(zip(self._weights, sums.tolist(), strict=True))
 
     def summary(self) -> RainflowSummary:
         """The whole state. Merged into a new counter, it carries the count on."""
         return RainflowSummary(
             self._weights,
-            tuple(self._sums.tolist()),
+            tuple(self._sums.sum(axis=0).tolist()),
             tuple(self._residual.tolist()),
             self.samples,
             self.missing,
@@ -153,7 +152,7 @@ class RainflowCounter:
         sums = dict(zip(later.weights, later.sums, strict=True))
         absent = tuple(weight for weight in self._weights if weight not in sums)
         sums.update(zip(absent, _binned_sums(later, absent), strict=True))
-        self._sums += [sums[weight] for weight in self._weights]
+        self._sums[0] += [sums[weight] for weight in self._weights]
         if self._histogram is not None and later.histogram is not None:
             self._histogram = self._histogram.merge(later.histogram)
         self.samples += later.samples
@@ -180,7 +179,7 @@ class RainflowCounter:
         kernels.add_weighted(ranges, means, self._table, self._sums)
         self._closed += len(ranges)
         if self._histogram is not None:
-            self._histogram = self._histogram.merge(Histogram.of(ranges, means))
+            self._histogram = self._histogram.with_cycles(ranges, means)
         if self._kept is not None:
             self._kept.append((ranges.copy(), means.copy()))
 
@@ -211,8 +210,8 @@ def _binned_sums(summary: RainflowSummary, weights: tuple[Weight, ...]) -> list[
             raise InputError("The summary was counted with other slopes, and has no histogram.")
         ranges, means, counts = summary.histogram.cycles()
         for count in np.unique(counts):
-            once = np.zeros(len(weights))
+            once = np.zeros((2, len(weights)))
             chosen = counts == count
             kernels.add_weighted(ranges[chosen], means[chosen], _table(weights), once)
-            sums += count * once
+            sums += count * once.sum(axis=0)
     return list(sums.tolist())

@@ -6,18 +6,34 @@ from typing import Self
 import msgspec
 import numpy as np
 
+from rotorwatch.detectors.compiled import kernel
 from rotorwatch.models.arrays import Floats, Integers
 
 RANGE_BINS = 512
 MEAN_BINS = 64
 _SMALLEST_EXPONENT = -200
+_LARGEST = 1e300  # a range that overflowed must still find a bin
 
 
-def _exponent(largest: float, bins: int) -> int:
-    """The smallest power of two that, as a bin width, puts `largest` below so many bins."""
+@kernel
+def _exponent(values: Floats, bins: int) -> int:
+    """The smallest power of two that, as a bin width, puts every value below so many bins."""
+    largest = 0.0
+    for value in values:
+        largest = max(largest, abs(value))
     if largest == 0:
         return _SMALLEST_EXPONENT
-    return max(math.frexp(largest / bins)[1], _SMALLEST_EXPONENT)
+    return max(math.frexp(min(largest, _LARGEST) / bins)[1], _SMALLEST_EXPONENT)
+
+
+@kernel
+def _add_cycles(
+    dense: Integers, ranges: Floats, means: Floats, scales: tuple[float, float]
+) -> None:
+    for i in range(len(ranges)):
+        row = int(min(ranges[i], _LARGEST) * scales[0])
+        column = math.floor(min(max(means[i], -_LARGEST), _LARGEST) * scales[1])
+        dense[row * MEAN_BINS + column + MEAN_BINS // 2] += 1
 
 
 class Histogram(msgspec.Struct, frozen=True, array_like=True):
@@ -32,40 +48,42 @@ class Histogram(msgspec.Struct, frozen=True, array_like=True):
     cells: bytes = b""  # uint16: range bin × MEAN_BINS + mean bin
     counts: bytes = b""  # int64
 
-    @classmethod
-    def of(cls, ranges: Floats, means: Floats) -> Self:
-        if len(ranges) == 0:
-            return cls()
-        range_exponent = _exponent(float(ranges.max()), RANGE_BINS)
-        mean_exponent = _exponent(float(np.abs(means).max()), MEAN_BINS // 2)
-        rows = (ranges * 2.0**-range_exponent).astype(np.int64)
-        columns = np.floor(means * 2.0**-mean_exponent).astype(np.int64)
-        cells, counts = np.unique(rows * MEAN_BINS + columns + MEAN_BINS // 2, return_counts=True)
-        return cls._packed(range_exponent, mean_exponent, cells, counts)
-
-    @classmethod
-    def _packed(cls, range_exp: int, mean_exp: int, cells: Integers, counts: Integers) -> Self:
-        return cls(
-            range_exp, mean_exp, cells.astype("<u2").tobytes(), counts.astype("<i8").tobytes()
+    def with_cycles(self, ranges: Floats, means: Floats) -> Self:
+        exponents = (
+            max(self.range_exponent, _exponent(ranges, RANGE_BINS)),
+            max(self.mean_exponent, _exponent(means, MEAN_BINS // 2)),
         )
-
-    def _bins(self) -> tuple[Integers, Integers, Integers]:
-        rows, columns = np.divmod(np.frombuffer(self.cells, "<u2").astype(np.int64), MEAN_BINS)
-        return rows, columns - MEAN_BINS // 2, np.frombuffer(self.counts, "<i8")
+        dense = self._dense(*exponents)
+        _add_cycles(dense, ranges, means, (2.0 ** -exponents[0], 2.0 ** -exponents[1]))
+        return self._packed(*exponents, dense)
 
     def merge(self, other: Self) -> Self:
-        if not self.cells or not other.cells:
-            return self if self.cells else other
-        range_exponent = max(self.range_exponent, other.range_exponent)
-        mean_exponent = max(self.mean_exponent, other.mean_exponent)
+        exponents = (
+            max(self.range_exponent, other.range_exponent),
+            max(self.mean_exponent, other.mean_exponent),
+        )
+        return self._packed(*exponents, self._dense(*exponents) + other._dense(*exponents))
+
+    def _bins(self) -> tuple[Integers, Integers, Integers]:
+        cells = np.frombuffer(self.cells, "<u2").astype(np.int64)
+        columns = cells % MEAN_BINS - MEAN_BINS // 2
+        return cells // MEAN_BINS, columns, np.frombuffer(self.counts, "<i8")
+
+    def _dense(self, range_exponent: int, mean_exponent: int) -> Integers:
+        """Every cell's count, at widths that are as coarse as this histogram's or coarser."""
         dense = np.zeros(RANGE_BINS * MEAN_BINS, np.int64)
-        for part in (self, other):
-            rows, columns, counts = part._bins()
-            rows >>= min(range_exponent - part.range_exponent, 63)
-            columns >>= min(mean_exponent - part.mean_exponent, 63)
+        if self.cells:
+            rows, columns, counts = self._bins()
+            rows >>= min(range_exponent - self.range_exponent, 63)
+            columns >>= min(mean_exponent - self.mean_exponent, 63)
             np.add.at(dense, rows * MEAN_BINS + columns + MEAN_BINS // 2, counts)
-        cells = np.flatnonzero(dense)
-        return self._packed(range_exponent, mean_exponent, cells, dense[cells])
+        return dense
+
+    @classmethod
+    def _packed(cls, range_exponent: int, mean_exponent: int, dense: Integers) -> Self:
+        cells = np.flatnonzero(dense != 0)
+        counts = dense[cells].astype("<i8").tobytes()
+        return cls(range_exponent, mean_exponent, cells.astype("<u2").tobytes(), counts)
 
     def cycles(self) -> tuple[Floats, Floats, Integers]:
         """The range and mean at the centre of each occupied cell, and its count."""

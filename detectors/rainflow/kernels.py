@@ -7,6 +7,9 @@ never their differences, so rounding cannot change a count.
 
 The loops over samples and reversals have no data-dependent branch: on a noisy signal a branch is
 mispredicted every few samples, and that would cost more than all the arithmetic.
+
+Within the kernels valleys are negated, so that a larger value is always farther out, and peaks sit
+at the even places of the stack. Below the stack lie guards of −inf, with which nothing closes.
 """
 
 import numpy as np
@@ -15,6 +18,7 @@ from rotorwatch.detectors.compiled import kernel
 from rotorwatch.models.arrays import Floats
 
 _PIECE = 2048  # samples; a piece and its reversals fit in the first-level cache
+_FEWEST_SWEPT = 32
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned indices are not wrapped
 
 
@@ -56,15 +60,37 @@ def _reversals(samples: Floats, last: float, rising: bool, out: Floats) -> int:
 
 
 @kernel
-def _four_point(
-    points: Floats, stack: Floats, depth: int, starts: Floats, ends: Floats, closed: int
+def _sweep(
+    points: Floats, parity: int, left: Floats, peaks: Floats, valleys: Floats, closed: int
 ) -> tuple[int, int]:
-    """Pushes points whose valleys are negated, so that a larger value is always farther out.
-
-    The top two of the stack close when neither reaches past its neighbour of the same kind. The
-    stack starts with three guards of −inf. Cycles come out with the stack's parity in `starts`
-    and `ends` swapped into the order: even position, odd position.
+    """Closes, in one pass, every cycle that lies within its two neighbours, and copies the other
+    points to `left`. That is most cycles of a noisy signal, at a fraction of the stack's cost:
+    no step here has to wait for the one before. Returns how many points are left and are closed.
     """
+    size, kept, done = np.uint64(len(points)), _ONE, np.uint64(closed)
+    odd, taken = np.uint64(parity) ^ _ONE, np.uint64(0)
+    left[0] = points[0]
+    i = _ONE
+    while i + _TWO < size:
+        inside = (points[i + _ONE] <= points[i - _ONE]) & (points[i] <= points[i + _TWO])
+        closes = np.uint64(inside) & (taken ^ _ONE)
+        peaks[done], valleys[done] = points[i + odd], points[i + (odd ^ _ONE)]
+        left[kept] = points[i]
+        done += closes
+        kept += (closes | taken) ^ _ONE
+        taken, odd, i = closes, odd ^ _ONE, i + _ONE
+    for rest in points[i + taken :]:
+        left[kept] = rest
+        kept += _ONE
+    return int(kept), int(done)
+
+
+@kernel
+def _four_point(
+    points: Floats, stack: Floats, depth: int, peaks: Floats, valleys: Floats, closed: int
+) -> tuple[int, int]:
+    """Pushes the points. The top two of the stack close when neither reaches past its neighbour of
+    the same kind. Returns the stack's depth and the number of cycles closed."""
     i, size = np.uint64(0), np.uint64(len(points))
     top, done = np.uint64(depth), np.uint64(closed)
     while i < size:
@@ -73,8 +99,8 @@ def _four_point(
             (stack[top - _ONE] <= stack[top - _THREE]) & (stack[top - _TWO] <= point)
         )
         odd = top & _ONE
-        starts[done] = stack[top - _TWO + odd]
-        ends[done] = stack[top - _ONE - odd]
+        peaks[done] = stack[top - _TWO + odd]
+        valleys[done] = stack[top - _ONE - odd]
         stack[top] = point
         done += closes
         i += _ONE - closes
@@ -90,7 +116,7 @@ def close_cycles(residual: Floats, block: Floats) -> tuple[Floats, Floats, Float
     stack = np.empty(guards + len(residual) + len(block) + 2)
     peaks = np.empty((len(residual) + len(block)) // 2 + 1)
     valleys = np.empty_like(peaks)
-    kept, points = np.empty(_PIECE), np.empty(_PIECE + 2)
+    kept, points = np.empty(_PIECE + 2), np.empty(_PIECE + 2)
     stack[: guards + 1] = -np.inf
     closed = missing = 0
 
@@ -132,6 +158,12 @@ def close_cycles(residual: Floats, block: Floats) -> tuple[Floats, Floats, Float
         rising = (depth + size - 1) % 2 == 0
         for i in range(1 - depth % 2, size, 2):
             points[i] = -points[i]
+        while size >= _FEWEST_SWEPT:
+            before = size
+            size, closed = _sweep(points[:size], depth % 2, kept, peaks, valleys, closed)
+            points, kept = kept, points
+            if 4 * size > 3 * before:
+                break
         depth, closed = _four_point(points[:size], stack, depth, peaks, valleys, closed)
 
     for i in range(closed):
@@ -147,11 +179,15 @@ def close_cycles(residual: Floats, block: Floats) -> tuple[Floats, Floats, Float
 
 @kernel
 def add_weighted(ranges: Floats, means: Floats, weights: Floats, sums: Floats) -> None:
-    """Adds whole cycles to the sums, in order. A row of `weights` holds the fields of a Weight."""
+    """Adds whole cycles to the sums. A row of `weights` holds the fields of a Weight.
+
+    `sums` has a row of totals and a row of what rounding took from them (Knuth's two-sum), so that
+    the order in which cycles close does not show even in the last digit.
+    """
     corrected, powers = np.empty(_PIECE), np.empty(_PIECE)
     for row in range(len(weights)):
         slope, low, high, ultimate, fixed_mean = weights[row]
-        total = sums[row]
+        total, lost = sums[0, row], sums[1, row]
         for first in range(0, len(ranges), _PIECE):
             piece, piece_means = ranges[first : first + _PIECE], means[first : first + _PIECE]
             size = len(piece)
@@ -173,5 +209,9 @@ def add_weighted(ranges: Floats, means: Floats, weights: Floats, sums: Floats) -
                 for i in range(size):
                     powers[i] *= corrected[i] ** slope
             for i in range(size):
-                total += powers[i]
-        sums[row] = np.inf if np.isnan(total) else total
+                rounded = total + powers[i]
+                part = rounded - total
+                lost += (total - (rounded - part)) + (powers[i] - part)
+                total = rounded
+        finite = total < np.inf
+        sums[0, row], sums[1, row] = (total, lost) if finite else (np.inf, 0.0)

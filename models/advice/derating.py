@@ -138,7 +138,7 @@ def advise(
     # Where no rating saves a spot, the cap still serves the spots that one does save.
     saved = [s for s in short if highest_rating([s], years_needed, rules.lowest_rating)]
     cap = highest_rating(saved, years_needed, rules.lowest_rating) or 1.0
-    cost = f"a {cap:.0%} rating, which costs {loss(cap):.1%} of the energy"
+    cost = f"a rating of {cap:.0%}, which costs {loss(cap):.1%} of the energy"
     meanwhile = f"; the other hot spots need {cost}" if saved else ""
 
     weakest = min(outlooks, key=lambda spot: spot.life.p90)
@@ -157,7 +157,7 @@ def advise(
     if indicated == 1.0:
         return advice("continue", 1.0, shortest, ", and it is the shortest life found")
     prospect = (
-        f"a {indicated:.0%} rating would reach it for {loss(indicated):.1%} of the energy"
+        f"a rating of {indicated:.0%} would reach it for {loss(indicated):.1%} of the energy"
         if indicated
         else f"no rating down to {rules.lowest_rating:.0%} would reach it"
     )

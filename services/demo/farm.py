@@ -14,7 +14,7 @@ from rotorwatch.services.drivers.fleet import Fleet
 
 STORY = (
     "The signals are synthetic. T01 is sound. T02's tower frequency dropped by 7% two hours ago. "
-    "T03 is twelve years old, and its tower carries twice the load. Here one day of data is "
+    "T03 is twelve years old, and its tower carries over twice the load. Here one day of data is "
     "enough for advice; a real farm waits for thirty."
 )
 _HISTORY_WINDOWS = 150  # 25 hours: advice to derate needs a day of data
@@ -41,7 +41,7 @@ class DemoFeed:
         self._sources = {
             "T01": SyntheticTurbine(first, tower_hz=0.315),
             "T02": SyntheticTurbine(second, tower_hz=0.310),
-            "T03": SyntheticTurbine(third, tower_hz=0.308, tower_load=2.0),
+            "T03": SyntheticTurbine(third, tower_hz=0.308, tower_load=2.2),
         }
         self._next_ns = (time.time_ns() // WINDOW_NS - _HISTORY_WINDOWS) * WINDOW_NS
 

@@ -116,6 +116,17 @@ def test_every_range_and_mean_agrees_with_the_peer(signal):
     assert found == +expected
 
 
+@pytest.mark.parametrize("levels", [2, 3, 10, 1000])
+def test_every_cycle_of_a_long_signal_full_of_ties_agrees_with_the_peer(levels):
+    signal = np.random.default_rng(levels).integers(0, levels, 40_000).astype(float)
+    expected, found = Counter(), Counter()
+    for size, mean, count, _, _ in rainflow.extract_cycles(signal):
+        expected[size, mean] += count
+    for size, mean, count in zip(*counted(signal, keep_cycles=True).cycles(), strict=True):
+        found[size, mean] += count
+    assert found == expected
+
+
 @pytest.mark.parametrize("slope", [1, 3, 3.5, 10])
 def test_a_long_signal_agrees_with_pylife(slope):
     signal = np.random.default_rng(1).standard_normal(150_000).cumsum()
@@ -200,7 +211,7 @@ def test_a_swing_that_only_grows_or_decays_stays_bounded_and_says_so(way):
 def test_the_histogram_holds_every_closed_cycle_within_half_a_bin():
     rng = np.random.default_rng(3)
     ranges, means = rng.exponential(100, 5000), rng.normal(-3000, 500, 5000)
-    binned_ranges, binned_means, counts = Histogram.of(ranges, means).cycles()
+    binned_ranges, binned_means, counts = Histogram().with_cycles(ranges, means).cycles()
     assert (
         np.abs(np.sort(np.repeat(binned_ranges, counts)) - np.sort(ranges)).max()
         <= ranges.max() / 512

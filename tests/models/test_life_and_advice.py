@@ -113,7 +113,7 @@ def test_derating_states_its_cost_and_the_curve_that_it_assumes():
     found = advice(spot(10))
     lost = POWER.capacity_factor(WIND) - POWER.capacity_factor(WIND, 0.84)
     assert found.energy_loss_mwh_per_year == pytest.approx(lost * 5 * 8766)
-    assert f"84% rating, which costs {found.energy_loss_fraction:.1%}" in found.reason
+    assert f"rating of 84%, which costs {found.energy_loss_fraction:.1%}" in found.reason
     assert "rating^1" in found.load_curve
 
 
