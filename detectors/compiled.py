@@ -13,4 +13,8 @@ def kernel(function: Function) -> Function:
 
     numba notices changes only to the kernel's own file, so a kernel calls no kernel of another.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder can be written to, as in a read-only container
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Function, compiled)

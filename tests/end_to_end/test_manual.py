@@ -1,0 +1,62 @@
+"""The manual's examples work as they are written."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support import ROOT, write_csv
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def block(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
+
+
+def test_the_example_farm_gives_one_damage_from_moments_and_from_their_gauges(cli):
+    Path("farm.toml").write_text(block("farm-toml.md", "toml"))
+    moment = 20000 + 4000 * np.sin(np.arange(3000) / 5)
+    write_csv("t01.csv", {"TwrMy": (moment / 1000 + 0.4) / 1.02, "TwrMx": 0 * moment}, 10)
+    strain = moment * (2.15 - 0.038) / (210 * np.pi / 4 * (2.15**4 - (2.15 - 0.038) ** 4))
+    write_csv("t02.csv", {"SG1": strain, "SG2": -strain / 2, "SG3": -strain / 2}, 10)
+    first, second = (
+        cli("replay", f"{name.lower()}.csv", "--turbine", name, "--config", "farm.toml", "--json")
+        for name in ("T01", "T02")
+    )
+    damage = first.turbine["hot_spots"]["tower_base"]["damage"]
+    assert second.turbine["hot_spots"]["tower_base"]["damage"] == pytest.approx(
+        damage, rel=1e-9, abs=0
+    )
+    assert damage > 0
+    assert '"RotorPos" (azimuth)' in first.err
+    counted = cli(
+        "fatigue",
+        "t02.csv",
+        "--channel",
+        "tower_base_fa",
+        "--config",
+        "farm.toml",
+        "--turbine",
+        "T02",
+        "--json",
+    )
+    assert counted.json["tower_base_fa"]["del"] == pytest.approx(
+        first.turbine["loads"]["tower_base_fa"]["del"]
+    )
+
+
+def test_the_python_example_counts_the_astm_signal():
+    names = {}
+    exec(block("fatigue.md", "python"), names)
+    assert names["counter"].equivalent_load(4, cycles=1) ** 4 == pytest.approx(8449)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists(), target
+        if heading:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
+            assert heading in [text.lower().replace(" ", "-") for text in headings]
