@@ -1,6 +1,8 @@
 """Putting runs in time order, and reading one channel at another's sample times."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -45,11 +47,16 @@ def on_one_grid(runs: Sequence[Run]) -> Run:
     return Run(origin.start_ns, rate_hz, values)
 
 
-def at_times_of(target: Run, runs: Iterable[Run]) -> Floats:
-    """A channel's values at the target's sample times, linearly interpolated; NaN outside it."""
+def at_times_of(target: Run, runs: Sequence[Run]) -> Floats:
+    """A channel's values at the target's sample times, linearly interpolated; NaN outside it.
+
+    The runs are in time order.
+    """
     values = np.full(len(target.values), np.nan)
-    for run in runs:
-        if run.start_ns >= target.end_ns or run.end_ns <= target.start_ns:
+    start_of = attrgetter("start_ns")
+    earliest = max(bisect_left(runs, target.start_ns, key=start_of) - 1, 0)
+    for run in runs[earliest : bisect_left(runs, target.end_ns, key=start_of)]:
+        if run.end_ns <= target.start_ns:
             continue
         slack_ns = _SAME_TIME * min(run.period_ns, target.period_ns)
         first = target.index_from(run.start_ns - int(slack_ns))

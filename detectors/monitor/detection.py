@@ -10,7 +10,7 @@ from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_g
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.rotor import modal_trace, rotor_angle
 from rotorwatch.detectors.monitor.spans import Spans, claim, unseen
-from rotorwatch.detectors.monitor.summary import Average, Piece, Statistics, WindowSummary
+from rotorwatch.detectors.monitor.summary import Average, Count, Piece, Statistics, WindowSummary
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.turbine.installation import Turbine
@@ -48,9 +48,9 @@ def summarise(
     def trace_of(channel: str, highest_hz: float) -> Trace | None:
         return modal_trace(grids[channel], rotor, highest_hz) if channel in grids else None
 
-    pieces = {name: counts for name, track in tracks.items() if (counts := _count(track, signals))}
+    counts = {name: count for name, track in tracks.items() if (count := _count(track, signals))}
     modes = track_modes(trace_of, turbine.type.modes)
-    return WindowSummary(start_ns, part, spans, statistics, pieces, averages, modes)
+    return WindowSummary(start_ns, part, spans, statistics, counts, averages, modes)
 
 
 def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:
@@ -70,19 +70,19 @@ def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:
     return moments
 
 
-def _count(track: Track, signals: Signals) -> list[Piece]:
+def _count(track: Track, signals: Signals) -> Count | None:
     if not track.mix.keys() <= signals.keys():
-        return []
+        return None
     (lead, lead_share), *others = sorted(
         track.mix.items(), key=lambda entry: -signals[entry[0]][0].rate_hz
     )
-    pieces = []
+    counter, pieces = track.counter(histogram=True), []
     for run in signals[lead]:
         values = run.values
         for other, share in others:
             values = lead_share * values + share * at_times_of(run, signals[other])
-        counter = track.counter(histogram=True)
+        before = counter.samples
         counter.update(values)
-        if counter.samples:
-            pieces.append(Piece(run.start_ns, run.rate_hz, counter.summary()))
-    return pieces
+        if samples := counter.samples - before:
+            pieces.append(Piece(run.start_ns, run.rate_hz, samples, counter.break_off()))
+    return Count([counter.summary()], pieces) if pieces else None

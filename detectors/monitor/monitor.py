@@ -179,8 +179,8 @@ class Monitor:
         dated = frame.start_ns >= DATED_FROM_NS
         start_ns, end_ns = eras.get(dated, (frame.start_ns, frame.end_ns))
         # Within a quarter of a period, a frame sent again is only rounded differently.
-        slack_ns = SECOND_NS / frame.rate_hz / 4
-        if dated in eras and start_ns - frame.start_ns < slack_ns > frame.end_ns - end_ns:
+        beyond_ns = max(start_ns - frame.start_ns, frame.end_ns - end_ns)
+        if dated in eras and beyond_ns < SECOND_NS / frame.rate_hz / 4:
             return
         eras[dated] = min(start_ns, frame.start_ns), max(end_ns, frame.end_ns)
         self._state.extents = sorted(eras.values())

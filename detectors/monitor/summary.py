@@ -58,11 +58,28 @@ class Statistics(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Piece(msgspec.Struct, frozen=True, array_like=True):
-    """The count of one unbroken run. Runs stay apart so that a late one can go between them."""
+    """What one unbroken run left open. Runs stay apart so that a late one can go between them."""
 
     start_ns: int
     rate_hz: float
-    count: RainflowSummary
+    samples: int
+    residual: tuple[float, ...]
+
+
+class Count(msgspec.Struct, frozen=True, array_like=True):
+    """The cycles closed within runs, for each part of a window, and the runs in time order."""
+
+    closed: list[RainflowSummary]
+    pieces: list[Piece]
+
+    def merge(self, other: "Count") -> "Count":
+        pieces = sorted(self.pieces + other.pieces, key=lambda piece: piece.start_ns)
+        return Count(self.closed + other.closed, pieces)
+
+    def summaries(self) -> list[RainflowSummary]:
+        """Merged in this order, these give the count of all the runs joined."""
+        residuals = tuple(point for piece in self.pieces for point in piece.residual)
+        return [*self.closed[:-1], msgspec.structs.replace(self.closed[-1], residual=residuals)]
 
 
 class Average(msgspec.Struct, frozen=True, array_like=True):
@@ -86,7 +103,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
     part: int
     spans: dict[str, Spans]
     statistics: dict[str, Statistics]
-    pieces: dict[str, list[Piece]]
+    counts: dict[str, Count]
     averages: dict[str, Average]
     modes: dict[str, ModeEstimate]
 
@@ -96,14 +113,10 @@ class WindowSummary(msgspec.Struct, frozen=True):
             later.part,
             later.spans,
             merge_maps(self.statistics, later.statistics, Statistics.merge),
-            merge_maps(self.pieces, later.pieces, _in_time_order),
+            merge_maps(self.counts, later.counts, Count.merge),
             merge_maps(self.averages, later.averages, Average.merge),
             merge_maps(self.modes, later.modes, _better_founded),
         )
-
-
-def _in_time_order(first: list[Piece], second: list[Piece]) -> list[Piece]:
-    return sorted(first + second, key=lambda piece: piece.start_ns)
 
 
 def _better_founded(first: ModeEstimate, second: ModeEstimate) -> ModeEstimate:

@@ -9,7 +9,7 @@ from rotorwatch.detectors.modal.tracker import MODE_KINDS
 from rotorwatch.detectors.monitor.shifts import Alert, ModeHistory
 from rotorwatch.detectors.monitor.summary import (
     AngleSource,
-    Piece,
+    Count,
     Statistics,
     WindowSummary,
     merge_maps,
@@ -34,19 +34,19 @@ class TrackTotal(msgspec.Struct):
     plain_sum: float = 0.0
     rate_squares: float = 0.0
 
-    def add(self, track: Track, pieces: list[Piece]) -> None:
+    def add(self, track: Track, count: Count) -> None:
         counter = track.counter()
         if self.count:
             counter.merge(self.count)
-        for piece in pieces:
-            counter.merge(piece.count)
-        observed_s = sum(piece.count.samples / piece.rate_hz for piece in pieces)
+        for summary in count.summaries():
+            counter.merge(summary)
+        observed_s = sum(piece.samples / piece.rate_hz for piece in count.pieces)
         plain_sum = counter.weighted_sums()[track.plain_weight]
         added = plain_sum - self.plain_sum
         self.rate_squares += added * added / observed_s
         self.count, self.plain_sum = counter.summary(), plain_sum
         self.observed_s += observed_s
-        self.period_s = 1 / pieces[-1].rate_hz
+        self.period_s = 1 / count.pieces[-1].rate_hz
 
     @property
     def duration_s(self) -> float:
@@ -88,9 +88,9 @@ class Totals(msgspec.Struct):
     ) -> list[Alert]:
         """Folds in the next window. Returns the alerts that it raised or ended."""
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
-        for name, pieces in window.pieces.items():
+        for name, count in window.counts.items():
             if name in tracks:
-                self.tracks.setdefault(name, TrackTotal()).add(tracks[name], pieces)
+                self.tracks.setdefault(name, TrackTotal()).add(tracks[name], count)
         for name, found in window.averages.items():
             average, before = found.average, self.orders.get(name)
             just_before = (

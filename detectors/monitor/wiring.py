@@ -40,11 +40,15 @@ def wire_up(turbine: Turbine, labels: Iterable[str], only: Container[str] | None
     """
     mapped = {fold_name(s.column): name for name, s in turbine.channels.items() if s.column}
     own = {fold_name(name): name for name in turbine.roles}
+    ignored = {fold_name(split_unit(column)[0]) for column in turbine.ignored_columns}
     from_gauges = {moment for ring in turbine.gauges.values() for moment in ring.moments}
     candidates: dict[str, list[tuple[int, str]]] = {}
     unused = {}
     for label in labels:
         name = split_unit(label)[0]
+        if fold_name(name) in ignored:
+            unused[label] = "farm.toml lists it in ignored_columns."
+            continue
         if channel := mapped.get(fold_name(name)):
             rank = -1
         elif channel := own.get(fold_name(name)):
@@ -87,7 +91,8 @@ def _wire(label: str, role: Role, settings: ChannelSettings) -> Wire:
     try:
         unit = unit_of(role.quantity, spelling)
     except InputError as error:
-        raise InputError(f"{name} is read as {role.name}, but {error}") from None
+        remedy = "If it is something else, list it in farm.toml's ignored_columns."
+        raise InputError(f"{name} is read as {role.name}, but {error} {remedy}") from None
     if settings.gain == 1.0 and stated_unit not in (None, unit):
         raise InputError(
             f"{name} is marked as {stated}, but farm.toml gives {role.name} in {settings.unit}."

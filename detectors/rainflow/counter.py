@@ -20,6 +20,7 @@ from rotorwatch.models.fatigue.weights import Weight, equivalent_range
 # Real loads leave a few dozen reversals open. Only a swing that grows or decays without noise for
 # thousands of cycles comes near this.
 MAX_RESIDUAL = 16384
+_BINNED_AT_ONCE = 4096  # cycles; touching the histogram costs as much as binning thousands
 _CHUNK = 32768  # samples per kernel call, which bounds its scratch memory
 
 
@@ -70,6 +71,8 @@ class RainflowCounter:
         self._sums = np.zeros((2, len(self._weights)))
         self._residual = np.empty(0)
         self._histogram = Histogram() if histogram else None
+        self._unbinned: list[tuple[Floats, Floats]] = []
+        self._histogram_holds = 0
         self._kept: list[tuple[Floats, Floats]] | None = [] if keep_cycles else None
         self._closed = self._forced = self._binned = 0
         self.samples = 0
@@ -128,6 +131,7 @@ class RainflowCounter:
 
     def summary(self) -> RainflowSummary:
         """The whole state. Merged into a new counter, it carries the count on."""
+        self._bin()
         return RainflowSummary(
             self._weights,
             tuple(self._sums.sum(axis=0).tolist()),
@@ -139,6 +143,11 @@ class RainflowCounter:
             self._binned,
             self._histogram,
         )
+
+    def break_off(self) -> tuple[float, ...]:
+        """Hands over the residual, so that the next sample starts a signal of its own."""
+        residual, self._residual = self._residual, np.empty(0)
+        return tuple(residual.tolist())
 
     def merge(self, later: RainflowSummary) -> None:
         """Counts the stretch of signal that follows, from its summary instead of its samples.
@@ -179,9 +188,17 @@ class RainflowCounter:
         kernels.add_weighted(ranges, means, self._table, self._sums)
         self._closed += len(ranges)
         if self._histogram is not None:
-            self._histogram = self._histogram.with_cycles(ranges, means)
+            self._unbinned.append((ranges.copy(), means.copy()))
+            if self._closed - self._histogram_holds >= _BINNED_AT_ONCE:
+                self._bin()
         if self._kept is not None:
             self._kept.append((ranges.copy(), means.copy()))
+
+    def _bin(self) -> None:
+        if self._histogram is not None and self._unbinned:
+            ranges, means = (np.concatenate(arrays) for arrays in zip(*self._unbinned, strict=True))
+            self._histogram = self._histogram.with_cycles(ranges, means)
+        self._unbinned, self._histogram_holds = [], self._closed
 
     def _unclosed(self) -> tuple[Floats, Floats]:
         return np.abs(np.diff(self._residual)), (self._residual[:-1] + self._residual[1:]) / 2

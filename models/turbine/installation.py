@@ -73,6 +73,7 @@ class Turbine(Parameters):
     # Windows whose samples are kept, so that channels which arrive apart are analysed together.
     held_windows: int = Field(default=6, ge=2, le=1008)
     channels: dict[str, ChannelSettings] = Field(default_factory=dict)
+    ignored_columns: tuple[str, ...] = ()
     gauges: dict[str, GaugeRing] = Field(default_factory=dict)
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
     site: WindClimate = WindClimate()

@@ -11,9 +11,10 @@ from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, LOWEST_RATE_HZ,
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.readers.openfast import is_binary_output, read_binary_output
 from rotorwatch.services.readers.record import Clock, ReadOptions, Record
-from rotorwatch.services.readers.sampling import in_time_order
+from rotorwatch.services.readers.sampling import in_time_order, rhythm
 from rotorwatch.services.readers.tables import read_parquet, read_text
 
+_IRREGULAR = 0.9  # steps that a row can stray; rounding to milliseconds does less
 _NOT_READ = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
@@ -32,7 +33,14 @@ def read_record(path: Path, options: ReadOptions | None = None) -> Record:
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     record = in_time_order(record)
-    return record if options.rate_hz is None else _at_rate(record, options.rate_hz)
+    if options.rate_hz is not None:
+        return _at_rate(record, options.rate_hz)
+    if record.clock and record.rows > 1 and rhythm(np.diff(record.clock.times_ns))[1] > _IRREGULAR:
+        record.notes.append(
+            "The times are irregular, and the rows are taken as evenly spaced. Cycles are counted "
+            "rightly, but modes and orders are right only if the sampling itself was even."
+        )
+    return record
 
 
 def _parse(path: Path, data: bytes, options: ReadOptions) -> Record:

@@ -13,6 +13,8 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.readers.record import Clock, Record
 
 _GAP = 1.6  # periods: above what rounding and jitter do, below one lost row
+_JITTERS = 3.5  # with jittered times, neither a step nor a row strays by more jitters than this
+_LONGEST_PACKET_NS = 2 * SECOND_NS
 _NEIGHBOURS = 7  # steps to each side, whose median is the period at a place
 _SHARED_RATE, _OWN_RATE = 0.3, 0.75  # periods by which a row may lie off a segment's even grid
 
@@ -70,22 +72,48 @@ def segments(record: Record) -> list[Segment]:
     if len(times) == 1:
         return [Segment(0, 1, int(times[0]), 1.0)]
 
-    usual = np.median(steps)
-    gaps = np.flatnonzero(steps > _GAP * steps.min())
+    usual, reach = rhythm(steps)
+    gaps = np.flatnonzero(steps > max(_GAP * steps.min(), (1 + reach) * usual))
     around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    gaps = gaps[steps[gaps] > _GAP * np.median(around[gaps], axis=1)]
+    gaps = gaps[steps[gaps] > max(_GAP, 1 + reach) * np.median(around[gaps], axis=1)]
     even = np.delete(steps, gaps)
-    shared_hz = _round_rate(even[np.abs(even / usual - 1) < _GAP - 1], len(gaps) + 1, usual)
+    even = even[np.abs(even / usual - 1) < max(_GAP - 1, reach)]
+    shared_hz = _round_rate(even, len(gaps) + 1, usual)
     if shared_hz > HIGHEST_RATE_HZ:
         raise InputError(
             f"{record.path.name}: The rows are {usual:g} ns apart. Check the time's unit."
         )
     bounds = [0, *(gaps + 1).tolist(), len(times)]
-    return [
+    parts = [
         segment
         for first, stop in pairwise(bounds)
-        for segment in _even_parts(times, first, stop, shared_hz)
+        for segment in _even_parts(times, first, stop, shared_hz, reach)
     ]
+    return [*(_ending_by(part, after.start_ns) for part, after in pairwise(parts)), parts[-1]]
+
+
+def rhythm(steps: Integers) -> tuple[float, float]:
+    """The usual step in ns, and by how many of them a row can stray without there being a gap."""
+    usual = float(np.median(steps))
+    if len(steps) <= 2 * _NEIGHBOURS or steps.min() <= 0:
+        return usual, 0.0
+    # Rows stamped as they arrived, a packet at a time: the pauses hold most of the time.
+    pauses = steps[steps > 3 * usual]
+    if len(pauses) > 2 * _NEIGHBOURS and (pause := float(np.median(pauses))) <= _LONGEST_PACKET_NS:
+        short = steps[steps <= 3 * pause]
+        if short.mean() > 2 * usual:
+            return float(short.mean()), 3 * pause / float(short.mean())
+    # How much a step differs from the one before; gaps and changes of rate hardly count in this.
+    jitter = float(np.quantile(np.abs(np.diff(steps)), 0.6)) / usual
+    return usual, _JITTERS * jitter * max(1.0, 3 * jitter)  # wild steps have long tails
+
+
+def _ending_by(part: Segment, next_ns: int) -> Segment:
+    """A segment whose even grid would run into the next is drawn in, or the two would be taken
+    for the same samples."""
+    fitting_hz = (part.stop - part.first) * SECOND_NS / (next_ns - part.start_ns)
+    overrun = (part.stop - part.first) * (1 - part.rate_hz / fitting_hz)
+    return replace(part, rate_hz=fitting_hz) if overrun > _SHARED_RATE else part
 
 
 def _round_rate(steps: Integers, stretches: int, otherwise_ns: float) -> float:
@@ -93,7 +121,7 @@ def _round_rate(steps: Integers, stretches: int, otherwise_ns: float) -> float:
     period_ns = float(steps.mean()) if len(steps) else otherwise_ns
     scatter = float(np.ptp(steps)) / period_ns if len(steps) else 0.0
     # The floor allows for a step that was stored in single precision.
-    tolerance = max(min(scatter, 0.25) * stretches**0.5 / max(len(steps), 1), 1e-7)
+    tolerance = max(min(scatter, 1.0) * stretches**0.5 / 2 / max(len(steps), 1), 1e-7)
     for digits in range(7):
         for rate_hz in (
             float(f"{SECOND_NS / period_ns:.{digits}e}"),
@@ -104,17 +132,19 @@ def _round_rate(steps: Integers, stretches: int, otherwise_ns: float) -> float:
     return SECOND_NS / period_ns
 
 
-def _even_parts(times: Integers, first: int, stop: int, shared_hz: float) -> Iterator[Segment]:
+def _even_parts(
+    times: Integers, first: int, stop: int, shared_hz: float, reach: float
+) -> Iterator[Segment]:
     pending = [(first, stop)]
     while pending:
         first, stop = pending.pop()
         seconds = (times[first:stop] - times[first]) / SECOND_NS
         index = np.arange(stop - first)
         rate_hz = shared_hz
-        if np.abs(seconds * shared_hz - index).max() > _SHARED_RATE:
+        if np.abs(seconds * shared_hz - index).max() > max(_SHARED_RATE, reach):
             rate_hz = _round_rate(np.diff(times[first:stop]), 1, 0.0)
             off_grid = np.abs(seconds * rate_hz - index)
-            if off_grid.max() > _OWN_RATE:
+            if off_grid.max() > max(_OWN_RATE, reach):
                 split = first + min(int(np.argmax(off_grid)) + 1, stop - first - 1)
                 pending += [(split, stop), (first, split)]
                 continue

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 from rotorwatch.services.demo.signals import SyntheticTurbine
@@ -250,3 +251,30 @@ def test_a_mapping_on_the_command_line_keeps_what_the_store_knows_of_the_turbine
     status = cli("replay", "b.csv", "--map", "tower_base_fa=My", "--json").turbine
     assert status["loads"]["tower_base_fa"]["samples"] == 1200
     assert status["advice"]["years_needed"] == pytest.approx(5, abs=1e-4)
+
+
+UNTIDY_TIMES = {
+    "lost rows": lambda rng, n: np.cumsum(1 + (rng.random(n) < 0.03)),
+    "a fast clock": lambda rng, n: np.arange(n) / 1.0003,
+    "some jitter": lambda rng, n: np.arange(n) + rng.normal(0, 0.08, n),
+    "much jitter": lambda rng, n: np.sort(np.arange(n) + rng.normal(0, 0.4, n)),
+    "bursts": lambda rng, n: np.arange(n) // 10 * 10 + np.arange(n) % 10 / 50,
+    "no rhythm": lambda rng, n: np.cumsum(0.01 + rng.exponential(1, n)),
+    "a drifting rate": lambda rng, n: np.cumsum(np.linspace(0.7, 1.3, n)),
+}
+
+
+@pytest.mark.parametrize("kind", UNTIDY_TIMES)
+def test_however_untidy_the_times_every_row_is_counted_once_and_in_order(cli, kind):
+    channels = signals(9000)
+    seconds = 5 + UNTIDY_TIMES[kind](np.random.default_rng(1), 9000) / 10
+    pl.DataFrame({"time": seconds, **channels}).write_csv("a.csv")
+    status = cli("replay", "a.csv", *LAND).turbine
+    load = status["loads"]["tower_base_fa"]
+    assert load["samples"] == 9000
+    assert load["del"] ** 4 * load["duration_s"] == pytest.approx(
+        peer_sum(channels["tower_base_fa"], 4)
+    )
+    assert load["duration_s"] == pytest.approx(900, rel=0.02)
+    if "jitter" in kind or kind == "bursts":
+        assert status["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.312, rel=0.01)

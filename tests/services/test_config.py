@@ -70,6 +70,11 @@ def test_a_wrong_or_contradicted_unit_is_refused(farm, labels, message):
         wire_up(turbine, labels)
 
 
+def test_a_column_that_only_bears_a_roles_name_can_be_ignored(farm):
+    turbine = farm("defaults.ignored_columns = ['Power']").settings_for("T01")
+    assert list(read_as(turbine, "power [pu]", "pitch")) == ["pitch"]
+
+
 def test_a_turbine_amends_the_defaults_and_a_type_amends_its_base(farm):
     loaded = farm("""
         [defaults]

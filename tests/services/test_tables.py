@@ -1,5 +1,6 @@
 import gzip
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -7,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rotorwatch.detectors.monitor.spans import claim, unseen
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.readers.files import read_record
-from rotorwatch.services.readers.record import ReadOptions
+from rotorwatch.services.readers.record import Clock, ReadOptions, Record
 from rotorwatch.services.readers.sampling import runs_of, segments
 from support import START_NS
 
@@ -205,6 +207,22 @@ def test_jittered_times_keep_every_row_near_its_own_time(read):
     seconds = (np.arange(5000) + np.random.default_rng(1).uniform(0, 0.25, 5000)) / 25
     (part,) = segments(timed(read, seconds))
     assert part.rate_hz == 25
+
+
+def test_no_pattern_of_times_makes_one_row_pass_for_another():
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        steps = []
+        for size in rng.choice([1, 2, 3, 10, 40, 500], rng.integers(1, 5)):
+            shapes = (np.ones(size), 1 + (rng.random(size) < 0.2), rng.exponential(1, size) + 0.01)
+            steps += list(rng.choice([0.01, 0.02, 0.1, 1, 7]) * shapes[rng.integers(3)])
+        clock = Clock((np.cumsum(steps) * 1e9).astype(np.int64), dated=False)
+        spans = []
+        for run in runs_of(
+            np.ones(len(steps)), segments(Record(Path(), "", len(steps), clock, []))
+        ):
+            assert [len(part.values) for part in unseen(run, spans)] == [len(run.values)]
+            claim(spans, run)
 
 
 def test_a_column_filled_in_every_tenth_row_is_a_slower_channel(read):
