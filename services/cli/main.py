@@ -15,6 +15,7 @@ from rotorwatch.services.cli import (
     live,
     modes,
     monitoring,
+    turbine,
 )
 
 app = typer.Typer(
@@ -33,6 +34,7 @@ app.command()(average.average)
 app.command()(modes.modes)
 model = typer.Typer(help="Physical models.", no_args_is_help=True, rich_markup_mode=None)
 model.command()(drivetrain.drivetrain)
+model.command()(turbine.turbine)
 app.add_typer(model, name="model")
 
 

@@ -2,6 +2,8 @@
 
 import gzip
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,15 +25,31 @@ _NOT_READ = {
 }
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[bytes]:
+    """A file's bytes, unpacked. An error raised while they are parsed gets the file's name."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    try:
+        yield _unpacked(data)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _unpacked(data: bytes) -> bytes:
+    try:
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("The gzip file is cut off or damaged.") from None
+
+
 def read_record(path: Path, options: ReadOptions | None = None) -> Record:
     """Reads a file by its content, whatever its name. The rows come in order of time."""
     options = options or ReadOptions()
-    try:
-        record = _parse(path, path.read_bytes(), options)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+    with reading(path) as data:
+        record = _parse(path, data, options)
     record = in_time_order(record)
     if options.rate_hz is not None:
         return _at_rate(record, options.rate_hz)
@@ -44,11 +62,6 @@ def read_record(path: Path, options: ReadOptions | None = None) -> Record:
 
 
 def _parse(path: Path, data: bytes, options: ReadOptions) -> Record:
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError("The gzip file is cut off or damaged.") from None
     if data.startswith(b"PAR1"):
         return read_parquet(path, data, options)
     if is_binary_output(data):
