@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from statistics import mode
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.units import find_unit, split_unit
@@ -12,6 +13,8 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _LINES_EXAMINED = 300
 _DATUM = re.compile(r"[-+−]?[.,]?\d[\d.,:/ '’\xa0\u202fTZeEdD+-]*(?:[AP]M|UTC|GMT)?|\*+", re.I)
 _BLANK = re.compile(r"|[-+]?(?:nan|inf|infinity)|#?n/?a|null|none|-+", re.I)
+_COMMENT = re.compile(r"\s*(?:#(?!n/a)|%|//|!)", re.I)
+_UNIT_LIKE = re.compile(r"[\[(].*|[-%]|\w{1,3}/\w{1,3}|[mk]?[VA]|mm?|hPa|deg\w?")
 # On a line of names or units parted by spaces, a unit in square brackets stays with its name.
 _WORD = re.compile(r'"[^"]*"|[^\s\[]+\s*\[[^\]]*\]|\S+')
 
@@ -27,10 +30,6 @@ class Layout:
     header: list[str]
 
 
-def is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(?:#(?!n/a)|%|//|!)", line, re.I))
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         return [word.strip('"') for word in _WORD.findall(line)]
@@ -42,61 +41,72 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _holds_data(cells: list[str]) -> bool:
+    """Whether a row is largely numbers and times, or else nothing but marks for missing values."""
     filled = [cell for cell in cells if not _BLANK.fullmatch(cell)]
     data = sum(bool(_DATUM.fullmatch(cell)) for cell in filled)
-    return data > 0 and 3 * data >= len(filled)
+    return 3 * data >= len(filled) and any(cell.strip("-") for cell in cells)
 
 
 def _holds_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    units = sum(cell[0] in "[(" or cell in "-%" or find_unit(cell) is not None for cell in filled)
-    return 2 * units >= len(filled) > 0
+    units = sum(bool(_UNIT_LIKE.fullmatch(cell) or find_unit(cell)) for cell in filled)
+    return 2 * units >= len(filled) > 0 or cells[0] == "TS"
+
+
+@dataclass(frozen=True)
+class _Row:
+    place: int
+    cells: list[str]
+    comment: bool
+    data: bool
+
+
+def _rows(lines: list[str], delimiter: str) -> list[_Row]:
+    rows = []
+    for place, line in enumerate(lines):
+        comment = bool(_COMMENT.match(line))
+        if any(cells := _cells(line.lstrip("#%! ") if comment else line, delimiter)):
+            rows.append(_Row(place, cells, comment, not comment and _holds_data(cells)))
+    return rows
+
+
+def _names_and_units(above: list[_Row], width: int, toa5: bool) -> tuple[_Row, list[str]] | None:
+    """From the rows of words above the data. Campbell's TOA5 has four, in a fixed order."""
+    if toa5:
+        above = [row for row in above if row.place in (1, 2)]
+    units = above[-1].cells if len(above) > 1 and _holds_units(above[-1].cells) else []
+    for row in reversed(above[:-1] if units else above):
+        if 2 * sum(map(bool, row.cells)) >= width and (len(row.cells) > 1) == (width > 1):
+            return row, units
+    return None
 
 
 def _try(lines: list[str], delimiter: str, single: bool = False) -> Layout | None:
     """The layout in which a row of names is followed by rows of data that fit it."""
-    rows = [
-        (
-            place,
-            is_comment(line),
-            _cells(line.lstrip("#%! ") if is_comment(line) else line, delimiter),
-        )
-        for place, line in enumerate(lines)
-    ]
-    rows = [row for row in rows if any(row[2])]
-    data = [not comment and _holds_data(cells) for _, comment, cells in rows]
+    rows, toa5 = _rows(lines, delimiter), lines[0].lstrip('"').startswith("TOA5")
+    slack = int(delimiter != SPACES and not single)  # for a delimiter at the end of a line
     for first in range(1, len(rows)):
         # A title may hold numbers too, so data starts only where a good few rows agree.
-        following = [i for i in range(first, min(first + 8, len(rows))) if not rows[i][1]]
-        if not data[first] or not all(data[i] for i in following[:2]):
+        following = [row for row in rows[first : first + 8] if not row.comment]
+        if not rows[first].data or not all(row.data for row in following[:2]):
             continue
-        widths = [len(rows[i][2]) for i in following]
-        width = max(widths, key=widths.count)
-        if (width == 1) != single or 2 * sum(data[i] for i in following) <= len(following):
+        width = mode(len(row.cells) for row in following)
+        if (width == 1) != single or 2 * sum(row.data for row in following) <= len(following):
             continue
-        above = [
-            cells
-            for (_, _, cells), numbers in zip(rows[:first], data, strict=False)
-            if not numbers and abs(len(cells) - width) <= (delimiter != SPACES and not single)
-        ]
-        if above and above[0][0] == "TOA5" and len(above) > 2:
-            above = above[1:3]
-        elif lines[0].lstrip('"').startswith("TOA5"):
-            above = above[:2]
-        units: list[str] = []
-        if len(above) > 1 and (_holds_units(above[-1]) or above[-1][0] == "TS"):
-            units = above.pop()
-        names = next((c for c in reversed(above) if 2 * sum(map(bool, c)) >= width), None)
-        if names is None or (len(names) == 1 and not single):
+        fitting = [row for row in rows[:first] if abs(len(row.cells) - width) <= slack]
+        if not (found := _names_and_units([row for row in fitting if not row.data], width, toa5)):
             continue
-        parted = [split_unit(name) for name in names]
-        stated = [unit.strip("[]() ") for unit in units] + [""] * len(names)
+        names, units = found
+        # Data that a faulty row parts from the rest must not pass for a title.
+        start = next((r for r in fitting if r.data and r.place > names.place), rows[first]).place
+        parted = [split_unit(name) for name in names.cells]
+        stated = [unit.strip("[]() ").strip("-") for unit in units] + [""] * len(parted)
         return Layout(
             delimiter,
             [name for name, _ in parted],
-            [unit or stated[i].strip("-") or None for i, (_, unit) in enumerate(parted)],
-            rows[first][0],
-            [line for line in lines[: rows[first][0]] if line.strip()],
+            [unit or stated[i] or None for i, (_, unit) in enumerate(parted)],
+            start,
+            [line for line in lines[:start] if line.strip()],
         )
     return None
 

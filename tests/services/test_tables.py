@@ -114,6 +114,21 @@ def test_a_doubtful_number_stops_only_those_who_use_its_column(read, cell, messa
         record.values(record.find("a"))
 
 
+def test_rows_of_missing_values_at_the_top_are_data_and_not_names(read):
+    (column,) = read("x\nNaN\nNaN\n1\n2\n").columns
+    assert (column.name, len(column.values)) == ("x", 4)
+
+
+def test_a_first_row_is_not_taken_for_a_title_because_the_second_is_broken(read):
+    with pytest.raises(InputError, match="Line 3"):
+        read("time,a,b\n0,1,2\nlogger restarted\n2,3,4\n3,4,5\n4,5,6\n")
+
+
+def test_a_row_of_units_that_we_cannot_convert_is_still_a_row_of_units(read):
+    record = read("time,a,b,c\ns,mV/V,mV/V,V\n0,1,2,3\n1,2,3,4\n")
+    assert [column.label for column in record.columns] == ["a [mV/V]", "b [mV/V]", "c [V]"]
+
+
 def test_a_last_number_that_lost_its_digits_is_left_out_with_a_note(read):
     whole = lines("time,x", *(f"{i},{41200.5 + i}" for i in range(50)))
     assert read(whole.strip()).rows == 50
