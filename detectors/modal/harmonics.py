@@ -10,12 +10,12 @@ from scipy.ndimage import minimum_filter1d
 from rotorwatch.detectors.compiled import kernel
 from rotorwatch.detectors.modal.fit import Resonance
 from rotorwatch.detectors.modal.spectrum import Bands, Spectrum, periodogram, smoothed, taper
-from rotorwatch.detectors.synchronous.angle import on_even_angles
+from rotorwatch.detectors.synchronous.angle import LARGEST_SPEED_ERROR, on_even_angles
 from rotorwatch.models.arrays import Complexes, Floats
 
 HIGHEST_ORDER = 18
 _FEWEST_REVOLUTIONS = 4
-# Noise alone gives an order this many times the power of its neighbours once in 100,000 trials.
+# An order is a line if it has this many times the power of its neighbours; noise seldom does.
 _LINE_EVIDENCE = 15.0
 # The envelope of a mode driven by turbulence scatters by 0.52 of its mean, a harmonic's less.
 # How much less it must be depends on how many independent values the envelope holds.
@@ -29,7 +29,6 @@ _KEPT_HEIGHT, _DWELL, _SHARPENED = 0.6, 0.4, 1.5
 EVIDENCE_IN_PATH = 30.0
 _HUMP_DAMPING = 0.03  # turbulence makes the higher orders at least this broad
 _NARROWEST_HUMP_HZ = 0.012  # gusts last no longer than about the reciprocal of this
-_SPEED_ERROR = 0.06  # of a tachometer, at worst
 _HIGHEST_1P_HZ = 0.25  # of a megawatt rotor
 
 
@@ -133,7 +132,7 @@ class Rotation:
     def might_excite(self, frequency_hz: float) -> bool:
         """Whether a main order would lie at a frequency if the speed were misread."""
         ratios = frequency_hz / self.mean_hz / np.array([1, 2, 3, 6, 9])
-        return bool((np.abs(ratios - 1) < _SPEED_ERROR).any())
+        return bool((np.abs(ratios - 1) < LARGEST_SPEED_ERROR).any())
 
     def is_multiple(self, peak: Resonance) -> bool:
         """Whether a peak lies at any order of the mean speed."""

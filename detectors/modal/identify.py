@@ -14,7 +14,14 @@ from rotorwatch.detectors.modal.harmonics import (
     line_phase,
 )
 from rotorwatch.detectors.modal.ringing import decay_damping, starts_with_transient
-from rotorwatch.detectors.modal.spectrum import Spectrum, bridged, peaks, periodogram, smoothed
+from rotorwatch.detectors.modal.spectrum import (
+    Spectrum,
+    bridged,
+    peaks,
+    periodogram,
+    smoothed,
+    usable_duration_s,
+)
 from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.models.arrays import Floats
 
@@ -95,7 +102,7 @@ def examine(trace: Trace, low_hz: float) -> Findings:
     """Sorts the peaks of one trace, from `low_hz` up, into modes and harmonics."""
     values = bridged(trace.values, trace.rate_hz)
     least = _DYNAMIC_RANGE * _variance(values)
-    findings = Findings(periodogram(values, trace.rate_hz).observed_s)
+    findings = Findings(usable_duration_s(values, trace.rate_hz))
     if not least or not findings.observed_s:
         return findings
 

@@ -45,13 +45,24 @@ def taper(size: int, rate_hz: float) -> Floats:
     return shape
 
 
+def _usable(values: Floats, rate_hz: float) -> list[tuple[int, int]]:
+    """The unbroken stretches that are long enough to taper."""
+    shortest = max(_RAMP_S * rate_hz, 8)
+    return [
+        (start, stop) for start, stop in stretches(np.isfinite(values)) if stop - start >= shortest
+    ]
+
+
+def usable_duration_s(values: Floats, rate_hz: float) -> float:
+    """The time that would go into the signal's periodogram."""
+    return sum(stop - start for start, stop in _usable(values, rate_hz)) / rate_hz
+
+
 def periodogram(values: Floats, rate_hz: float) -> Spectrum:
     """Each unbroken stretch is detrended and tapered on its own, so that a gap adds no edge."""
     tapered, weight, observed = np.zeros(len(values)), 0.0, 0
-    for start, stop in stretches(np.isfinite(values)):
+    for start, stop in _usable(values, rate_hz):
         size = stop - start
-        if size < max(_RAMP_S * rate_hz, 8):
-            continue
         place = np.arange(size) - (size - 1) / 2
         part = values[start:stop] - values[start:stop].mean()
         part -= place * (place @ part) / (place @ place)

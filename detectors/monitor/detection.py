@@ -40,9 +40,7 @@ def summarise(
 
     averages = {}
     for name, grid in grids.items():
-        role = turbine.roles[name]
-        wanted = role.slope or role.quantity == "acceleration"
-        if rotor and wanted and (average := rotor.average(grid)).revolutions:
+        if rotor and turbine.roles[name].vibrates and (average := rotor.average(grid)).revolutions:
             averages[name] = Average(rotor.source, average)
 
     def trace_of(channel: str, highest_hz: float) -> Trace | None:

@@ -69,8 +69,9 @@ class ModeHistory(msgspec.Struct):
 
         shift = abs(frequency_hz / baseline_hz - 1)
         changed = shift < rules.frequency_shift / 2 if self.alert else shift > rules.frequency_shift
-        if self.streak and (self.streak[-1][1] > baseline_hz) != (frequency_hz > baseline_hz):
-            self.streak = self.streak if self.alert else []  # a real shift keeps its sign
+        crossed = self.streak and (self.streak[-1][1] > baseline_hz) != (frequency_hz > baseline_hz)
+        if crossed and not self.alert:
+            self.streak = []  # a real shift keeps its sign
         self.streak = [*self.streak, (window_ns, frequency_hz)] if changed else []
         if len(self.streak) < rules.confirming_windows:
             return None

@@ -22,7 +22,7 @@ _JUMP_S = 0.5
 _SETTLING_READINGS = 6
 
 # A tachometer or a gear ratio may be off by this much.
-_LARGEST_SPEED_ERROR = 0.06
+LARGEST_SPEED_ERROR = 0.06
 
 
 @kernel
@@ -131,7 +131,7 @@ def speed_gain(signal: Floats, angle_deg: Floats) -> float | None:
     size = next_fast_len(8 * len(even), real=True)
     amplitudes = np.abs(rfft(even - even.mean(), size)) * 2 / len(even)
     per_order = revolutions * size / len(even)
-    low, high = (round(per_order * (1 + side * _LARGEST_SPEED_ERROR)) for side in (-1, 1))
+    low, high = (round(per_order * (1 + side * LARGEST_SPEED_ERROR)) for side in (-1, 1))
     if high >= len(amplitudes) - 1:
         return None
     peak = low + int(np.argmax(amplitudes[low:high]))

@@ -34,6 +34,11 @@ class Role:
     def unit(self) -> str:
         return standard_unit(self.quantity).symbol
 
+    @property
+    def vibrates(self) -> bool:
+        """Whether it is a load or an acceleration, in which orders and modes show."""
+        return bool(self.slope) or self.quantity == "acceleration"
+
     def doubt(self, peak: float) -> str | None:
         """Why the largest value of a channel cannot be right, if it cannot."""
         if peak <= self.plausible:

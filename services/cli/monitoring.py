@@ -58,16 +58,14 @@ def replay(
 
     Samples that the store has already counted change nothing.
     """
-    from rotorwatch.detectors.monitor.frames import check_turbine_id, to_ns
+    from rotorwatch.detectors.monitor.frames import to_ns
     from rotorwatch.services.cli.signals import read_options
     from rotorwatch.services.cli.status_view import show_statuses
     from rotorwatch.services.config.farm import load_farm
     from rotorwatch.services.drivers.replay import replay as run
 
     farm = load_farm(config, type_name, retype=True, columns=_mapped(mappings or []))
-    if turbine is None and len(farm.turbines) > 1:
-        raise InputError(f"Give --turbine. {suggest('', farm.turbines)}")
-    turbine = check_turbine_id(next(iter(farm.turbines), "T01") if turbine is None else turbine)
+    turbine = farm.chosen(turbine)
     if type_name and (listed := farm.turbines.get(turbine)) and listed.type.name != type_name:
         warn(f"--type is not used: {farm.source} makes {turbine} a {listed.type.name}.")
     options = read_options(rate, timezone, date_order)

@@ -9,9 +9,9 @@ import numpy as np
 from rotorwatch.detectors.monitor.alignment import on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.rotor import RotorAngle, rotor_angle
-from rotorwatch.detectors.monitor.wiring import Wire, wire_up
+from rotorwatch.detectors.monitor.wiring import Wire
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import ROLES, Role, recognise
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.installation import Turbine
@@ -34,9 +34,7 @@ def read_options(rate: float | None, timezone: str | None, order: DayFirst | Non
 
 def turbine_settings(config: Path | None, turbine: str | None) -> Turbine:
     farm = load_farm(config)
-    if turbine is None and len(farm.turbines) > 1:
-        raise InputError(f"Give --turbine. {suggest('', farm.turbines)}")
-    return farm.settings_for(turbine or next(iter(farm.turbines), ""))
+    return farm.settings_for(farm.chosen(turbine))
 
 
 @dataclass(frozen=True)
@@ -118,18 +116,13 @@ class SignalFile:
 
     def _wired(self, role: str) -> tuple[Column, Wire] | None:
         """Wires this role alone, so that another's fault is no obstacle."""
-        try:
-            wiring = wire_up(
-                self._turbine, (column.label for column in self.record.columns), {role}
-            )
-        except InputError as error:
-            raise InputError(f"{self.record.path.name}: {error}") from None
+        wiring = self.record.wiring(self._turbine, {role})
         found = (column for column in self.record.columns if column.label in wiring.wires)
         return next(((column, wiring.wires[column.label]) for column in found), None)
 
     def vibrating(self) -> list[Signal]:
         """The loads and accelerations that have a role, or else every column that might be one."""
-        roles = [r for r in self._turbine.roles.values() if r.slope or r.quantity == "acceleration"]
+        roles = [r for r in self._turbine.roles.values() if r.vibrates]
         if found := [signal for role in roles if (signal := self.role(role.name))]:
             return found
         return [

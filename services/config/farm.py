@@ -23,7 +23,7 @@ from rotorwatch.services.config.documents import (
     validated,
 )
 
-DEFAULT_TYPE = "generic"
+DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
 
 
 class _FarmFile(Parameters):
@@ -78,6 +78,14 @@ class Farm:
         kept = {n: s for n, s in turbine.channels.items() if fold_name(s.column or "") not in taken}
         channels = {**kept, **self.columns}
         return validated(Turbine, turbine.model_dump() | {"channels": channels}, "--map")
+
+    def chosen(self, turbine_id: str | None) -> str:
+        """The turbine that a command is about: the one named, or else the only one there can be."""
+        if turbine_id is not None:
+            return check_turbine_id(turbine_id)
+        if len(self.turbines) > 1:
+            raise InputError(f"Give --turbine. {suggest('', self.turbines)}")
+        return next(iter(self.turbines), DEFAULT_TURBINE)
 
     def _unlisted(self, turbine_id: str, stored: Turbine | None) -> Turbine:
         where = f"turbine {turbine_id}"

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, Run
-from rotorwatch.detectors.monitor.wiring import Wiring, wire_up
+from rotorwatch.detectors.monitor.wiring import Wiring
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.signals.roles import fold_name
@@ -15,7 +15,7 @@ from rotorwatch.models.signals.units import find_unit
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.readers.files import read_record
 from rotorwatch.services.readers.record import ReadOptions, Record
-from rotorwatch.services.readers.sampling import runs_of, segments
+from rotorwatch.services.readers.sampling import Segment, runs_of, segments
 
 
 @dataclass
@@ -29,13 +29,20 @@ class Source:
     options: ReadOptions
     values: int
     dated: bool
-    start_ns: int
-    end_ns: int
+    parts: list[Segment]
     names: list[str]
     channels: dict[str, str]
     notes: list[str]
     kept: Record | None
     shift_ns: int = 0
+
+    @property
+    def start_ns(self) -> int:
+        return self.parts[0].start_ns
+
+    @property
+    def end_ns(self) -> int:
+        return self.parts[-1].end_ns
 
     def record(self) -> Record:
         return self.kept or read_record(self.path, self.options)
@@ -43,10 +50,9 @@ class Source:
     def frames(self, turbine_id: str) -> Iterator[Frame]:
         """Frames of at most one window, in order of time."""
         record = self.record()
-        parts = segments(record)
         frames: dict[tuple[int, float, int], dict[str, Floats]] = {}
         for column in (column for column in record.columns if column.label in self.channels):
-            for run in runs_of(record.values(column), parts):
+            for run in runs_of(record.values(column), self.parts):
                 for _, cut in Run(
                     run.start_ns + self.shift_ns, run.rate_hz, run.values
                 ).by_window():
@@ -59,25 +65,17 @@ class Source:
                 raise InputError(f"{self.path.name}: {error}") from None
 
 
-def wire_record(turbine: Turbine, record: Record) -> Wiring:
-    try:
-        return wire_up(turbine, (column.label for column in record.columns))
-    except InputError as error:
-        raise InputError(f"{record.path.name}: {error}") from None
-
-
 def check_source(turbine_id: str, turbine: Turbine, path: Path, options: ReadOptions) -> Source:
     """Reads a file, and raises whatever counting it would raise."""
     record = read_record(path, options)
-    wiring, parts = wire_record(turbine, record), segments(record)
-    last, dated = parts[-1], bool(record.clock and record.clock.dated)
+    wiring, parts = record.wiring(turbine), segments(record)
+    dated = bool(record.clock and record.clock.dated)
     source = Source(
         path,
         options,
         record.rows * len(wiring.wires),
         dated,
-        parts[0].start_ns,
-        last.start_ns + round((last.stop - last.first) * 1e9 / last.rate_hz),
+        parts,
         [column.name for column in record.columns],
         {label: wire.role.name for label, wire in wiring.wires.items()},
         [f"{path.name}: {note}" for note in (*record.notes, *_no_load_hint(record, wiring))],

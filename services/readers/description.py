@@ -58,8 +58,7 @@ def describe(record: Record, turbine: Turbine) -> Description:
             max(parts, key=lambda part: part.stop - part.first).rate_hz if record.rows > 1 else None
         )
         gaps = sum(
-            (after.start_ns - part.start_ns) / SECOND_NS * part.rate_hz
-            > part.stop - part.first + 0.6
+            (after.start_ns - part.end_ns) / SECOND_NS * part.rate_hz > 0.6
             for part, after in pairwise(parts)
         )
     except InputError as error:

@@ -1,13 +1,15 @@
 """A file's content, whatever its format."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from rotorwatch.detectors.monitor.wiring import Wiring, wire_up
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.signals.units import split_unit
+from rotorwatch.models.turbine.installation import Turbine
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -65,6 +67,12 @@ class Record:
         if column.fault:
             raise InputError(f"{self.path.name}: {column.fault}")
         return column.values
+
+    def wiring(self, turbine: Turbine, only: Container[str] | None = None) -> Wiring:
+        try:
+            return wire_up(turbine, (column.label for column in self.columns), only)
+        except InputError as error:
+            raise InputError(f"{self.path.name}: {error}") from None
 
     def closest(self, name: str) -> str:
         return suggest(name, (column.name for column in self.columns))

@@ -28,6 +28,11 @@ class Segment:
     start_ns: int
     rate_hz: float
 
+    @property
+    def end_ns(self) -> int:
+        """When the next row would be due."""
+        return self.start_ns + round((self.stop - self.first) * SECOND_NS / self.rate_hz)
+
 
 def in_time_order(record: Record) -> Record:
     """The record sorted by time, without rows that repeat another."""
