@@ -1,5 +1,7 @@
 """The array types used throughout."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,9 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+# Structured arrays, and one of their elements. Kernels read the fields as attributes.
+Records = Any
+Record = Any
 
 
 def stretches(flags: Flags) -> list[tuple[int, int]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.detectors.modal.spectrum import Spectrum
 from rotorwatch.models.arrays import Floats
 

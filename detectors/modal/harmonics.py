@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import fft
 from scipy.ndimage import minimum_filter1d
 
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.detectors.modal.fit import Resonance
 from rotorwatch.detectors.modal.spectrum import Bands, Spectrum, periodogram, smoothed, taper
 from rotorwatch.detectors.synchronous.angle import LARGEST_SPEED_ERROR, on_even_angles

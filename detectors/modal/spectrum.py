@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import ifft, next_fast_len, rfft
 
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Complexes, Floats, stretches
 
 _RAMP_S = 12.0  # a few periods of the slowest mode: stops leakage at little cost in data

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
 
 USABLE_BAND = 0.38  # of the sampling rate: where the low-pass filter is flat and free of aliases

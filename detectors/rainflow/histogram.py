@@ -6,7 +6,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats, Integers
 
 RANGE_BINS = 512

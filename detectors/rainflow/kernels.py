@@ -14,7 +14,7 @@ at the even places of the stack. Below the stack lie guards of −inf, with whic
 
 import numpy as np
 
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
 
 _PIECE = 2048  # samples; a piece and its reversals fit in the first-level cache

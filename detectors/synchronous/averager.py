@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
-from rotorwatch.detectors.compiled import kernel
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
 

@@ -48,12 +48,11 @@ class TurbineMode:
     damping_ratio: float
 
 
-def fixed_frame_matrix(point: Linearisation) -> Floats:
-    """The multi-blade transform: each triple of blade states becomes its collective, cosine and
-    sine part, in the places of blades 1, 2 and 3.
+def multi_blade_transform(point: Linearisation) -> tuple[Floats, Floats]:
+    """T and dT/dt in x = T·z, where z has the collective, cosine and sine part of each triple of
+    blade states in the places of blades 1, 2 and 3.
 
-    With x = T·z, the matrix becomes T⁻¹·(A·T − dT/dt). A blade's rate is the derivative of its
-    transformed coordinate, so T couples the two.
+    A blade's rate is the derivative of its transformed coordinate, so T couples the two.
     """
     place = {state: i for i, state in enumerate(point.states)}
     angles = point.azimuth_rad + 2 * np.pi * np.arange(BLADES) / BLADES
@@ -75,6 +74,12 @@ def fixed_frame_matrix(point: Linearisation) -> Floats:
         if first.is_rate:
             coupled = np.ix_(rows, triple(replace(first, is_rate=False)))
             transform[coupled], change[coupled] = turning, whirling
+    return transform, change
+
+
+def fixed_frame_matrix(point: Linearisation) -> Floats:
+    """T⁻¹·(A·T − dT/dt)"""
+    transform, change = multi_blade_transform(point)
     fixed: Floats = np.linalg.solve(transform, point.matrix @ transform - change).astype(np.float64)
     return fixed
 
@@ -103,13 +108,22 @@ def turbine_modes(points: Sequence[Linearisation]) -> list[TurbineMode]:
     structural = shares[[state.structural for state in states]].sum(axis=0) >= _STRUCTURAL_SHARE
     swinging = np.flatnonzero(structural & (roots.imag > 2 * np.pi * _SLOWEST_HZ))
     parts = members.reshape(len(freedoms), len(states)) @ shares[:, swinging]
+    named = dict(zip(*linear_sum_assignment(parts, maximize=True), strict=True))
+
+    def leaning(row: int) -> float:
+        shape = shapes[:, swinging[named[row]]]
+        cosine, sine = (shape[states.index(replace(freedoms[row], blade=b))] for b in (2, 3))
+        return _leaning(complex(cosine), complex(sine), speeds[0])
+
     modes = []
-    for row, column in zip(*linear_sum_assignment(parts, maximize=True), strict=True):
-        freedom, root, shape = freedoms[row], roots[swinging[column]], shapes[:, swinging[column]]
+    for row, column in named.items():
+        freedom, root = freedoms[row], roots[swinging[column]]
         suffix = "_collective" if freedom.blade == 1 else ""
         if freedom.blade in (2, 3):
-            cosine, sine = (shape[states.index(replace(freedom, blade=b))] for b in (2, 3))
-            suffix = _whirl(complex(cosine), complex(sine), speeds[0])
+            # Two modes of one frequency can lean the same way, so each is set against its twin.
+            twin = freedoms.index(replace(freedom, blade=5 - freedom.blade))
+            further = (leaning(row), row) > (leaning(twin) if twin in named else 0.0, twin)
+            suffix = (("_backward", "_forward") if speeds[0] else ("_yaw", "_tilt"))[further]
         natural_hz, damped_hz = float(abs(root) / (2 * np.pi)), float(root.imag / (2 * np.pi))
         damping = float(-root.real / abs(root))
         modes.append(TurbineMode(freedom.coordinate + suffix, natural_hz, damped_hz, damping))
@@ -121,9 +135,9 @@ def turbine_modes(points: Sequence[Linearisation]) -> list[TurbineMode]:
     return modes
 
 
-def _whirl(cosine: complex, sine: complex, speed_rad_s: float) -> str:
-    """Which way a cyclic mode travels round the rotor; at rest, about which axis it rocks."""
+def _leaning(cosine: complex, sine: complex, speed_rad_s: float) -> float:
+    """From −1 to 1: how far a cyclic mode travels with the rotor; at rest, how far it tilts."""
+    size = abs(cosine) ** 2 + abs(sine) ** 2 or 1.0
     if speed_rad_s == 0:
-        return "_tilt" if abs(cosine) > abs(sine) else "_yaw"
-    with_rotor = (cosine * sine.conjugate()).imag * speed_rad_s > 0
-    return "_forward" if with_rotor else "_backward"
+        return (abs(cosine) ** 2 - abs(sine) ** 2) / size
+    return 2 * (cosine * sine.conjugate()).imag * float(np.sign(speed_rad_s)) / size

@@ -1,0 +1,1 @@
+"""The turbine's equations of motion, compiled."""

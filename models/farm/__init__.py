@@ -1,0 +1,1 @@
+"""A simulated farm with known faults."""

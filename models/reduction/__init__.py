@@ -1,0 +1,1 @@
+"""Linear and reduced-order models of a turbine."""

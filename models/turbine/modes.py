@@ -1,0 +1,79 @@
+"""The modes of our own model at an operating point, and over a range of speeds."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.dynamics.layout import FREEDOMS, FROZEN, GENERATOR, Machine
+from rotorwatch.models.dynamics.response import RATES, derivatives
+from rotorwatch.models.structure.assembly import assemble
+from rotorwatch.models.structure.condition import Condition
+from rotorwatch.models.turbine.controller import Plant
+from rotorwatch.models.turbine.linear import Linearisation, TurbineMode, turbine_modes
+from rotorwatch.models.turbine.periodic import NUDGE, RPM, OperatingPoint, PeriodicSolver
+
+
+@dataclass(frozen=True)
+class ModesAt:
+    """`wind_ms` is None where the air is left out."""
+
+    rotor_speed_rpm: float
+    pitch_deg: float
+    wind_ms: float | None
+    modes: list[TurbineMode]
+
+
+def linearisations(machine: Machine, point: OperatingPoint, slopes: Floats) -> list[Linearisation]:
+    """One for each azimuth, from the answers' slopes in the free coordinates and then their rates.
+
+    The azimuth itself drives nothing: the operating point is a function of it.
+    """
+    free, size = machine.free, len(machine.free)
+    places = [FREEDOMS[place] for place in free]
+    states = (*places, *(replace(state, is_rate=True) for state in places))
+    matrices = np.zeros((len(slopes), 2 * size, 2 * size))
+    matrices[:, :size, size:] = np.eye(size)
+    matrices[:, size:] = slopes[:, free, : 2 * size]
+    matrices[:, :, np.flatnonzero(free == GENERATOR)] = 0
+    return [
+        Linearisation(states, matrix, float(azimuth), point.speed_rad_s)
+        for matrix, azimuth in zip(matrices, point.rows[:, GENERATOR], strict=True)
+    ]
+
+
+def modes_about(machine: Machine, point: OperatingPoint) -> list[TurbineMode]:
+    """With pitch and torque held. The wake is frozen, for it is far slower than any mode."""
+    columns = [*machine.free, *(RATES + machine.free)]
+    if not columns:
+        return []
+    nudges = np.full(len(columns), NUDGE)
+    slopes = derivatives(machine, point.rows, point.flows, FROZEN, columns, nudges)
+    return turbine_modes(linearisations(machine, point, slopes))
+
+
+def modes_at(
+    plant: Plant,
+    rpm: float,
+    pitch_deg: float | None = None,
+    wind_ms: float | None = None,
+    off: Collection[str] = (),
+) -> ModesAt:
+    """By default at the fine pitch, in the wind that keeps that speed, or at rest without air."""
+    pitch_deg = plant.design.controller.fine_pitch_deg if pitch_deg is None else pitch_deg
+    airless = not rpm and wind_ms is None
+    machine = assemble(plant.design, Condition(air_density=0.0 if airless else 1.0), off)
+    solver = PeriodicSolver(machine) if rpm else PeriodicSolver(machine, 1)
+    if rpm and wind_ms is None:
+        point = plant.trim(solver).at_speed(rpm * RPM, math.radians(pitch_deg))
+    else:
+        point = solver.at(wind_ms or 0.0, rpm * RPM, math.radians(pitch_deg))
+    return ModesAt(rpm, pitch_deg, None if airless else point.wind_ms, modes_about(machine, point))
+
+
+def campbell(
+    plant: Plant, speeds_rpm: Sequence[float], pitch_deg: float | None, off: Collection[str] = ()
+) -> list[ModesAt]:
+    return [modes_at(plant, rpm, pitch_deg, None, off) for rpm in speeds_rpm]

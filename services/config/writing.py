@@ -1,0 +1,55 @@
+"""TOML for people to read and edit: a comment at the top, and long columns wrapped."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+_WIDTH = 100
+
+
+def toml_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
+    wrapped = [
+        line
+        for comment in comments
+        for line in textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
+    ]
+    return "\n".join([*wrapped, *_table((), document)]).strip("\n") + "\n"
+
+
+def _table(path: tuple[str, ...], table: Mapping[str, Any]) -> Iterator[str]:
+    values = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
+    if path and (values or not table):
+        yield f"\n[{'.'.join(map(_key, path))}]"
+    for key, value in values.items():
+        yield from _entry(_key(key), value)
+    for key, value in table.items():
+        if key not in values:
+            yield from _table((*path, key), value)
+
+
+def _entry(key: str, value: object) -> Iterator[str]:
+    if not isinstance(value, list):
+        yield f"{key} = {_value(value)}"
+    elif len(line := f"{key} = [{', '.join(map(_value, value))}]") <= _WIDTH:
+        yield line
+    else:
+        yield f"{key} = ["
+        line = " "
+        for item in map(_value, value):
+            if len(line) + len(item) + 2 > _WIDTH:
+                yield line
+                line = " "
+            line += f" {item},"
+        yield from (line, "]")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _value(value: object) -> str:
+    if isinstance(value, float):
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.7g}")
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
