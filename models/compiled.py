@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PARTS: set[object] = set()
+_LIBERTIES = {"contract", "arcp", "nsz", "reassoc"}  # with rounding only: NaN still shows
 
 
 def part(function: Function) -> Function:
@@ -18,7 +19,8 @@ def part(function: Function) -> Function:
     nothing, and stays plain Python for other callers."""
     _PARTS.add(function)
     # Counting references to arrays that the caller holds anyway would cost more than the sums.
-    register_jitable(error_model="numpy", _nrt=False)(function)
+    options = {"_nrt": False, "forceinline": True, "fastmath": _LIBERTIES}
+    register_jitable(error_model="numpy", **options)(function)
     return function
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.models.compiled import kernel
 from rotorwatch.detectors.modal.spectrum import Spectrum
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 
 _TILT_PRIOR = 1 / 2.0**2
 _PARAMETERS = 6  # ln f0, ln ζ, ln A, ln B, p, q

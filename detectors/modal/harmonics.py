@@ -7,11 +7,11 @@ import numpy as np
 from scipy.fft import fft
 from scipy.ndimage import minimum_filter1d
 
-from rotorwatch.models.compiled import kernel
 from rotorwatch.detectors.modal.fit import Resonance
 from rotorwatch.detectors.modal.spectrum import Bands, Spectrum, periodogram, smoothed, taper
 from rotorwatch.detectors.synchronous.angle import LARGEST_SPEED_ERROR, on_even_angles
 from rotorwatch.models.arrays import Complexes, Floats
+from rotorwatch.models.compiled import kernel
 
 HIGHEST_ORDER = 18
 _FEWEST_REVOLUTIONS = 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import ifft, next_fast_len, rfft
 
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Complexes, Floats, stretches
+from rotorwatch.models.compiled import kernel
 
 _RAMP_S = 12.0  # a few periods of the slowest mode: stops leakage at little cost in data
 _BRIDGED_S = 0.25  # holes up to this long are interpolated; the taper steps round longer ones

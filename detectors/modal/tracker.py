@@ -8,7 +8,7 @@ import msgspec
 from rotorwatch.detectors.modal.identify import FEWEST_CYCLES, Findings, examine
 from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.models.phrases import duration_phrase
-from rotorwatch.models.turbine.definition import ReferenceModes
+from rotorwatch.models.turbine.references import ReferenceModes
 
 # A healthy drivetrain has been measured 30% below its model (Al-Hamadani et al., Table 4).
 _REACH = 0.35
@@ -74,7 +74,8 @@ MODE_KINDS = (
 
 
 class ModeEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
-    """One mode in one window, or the reason why it was not found."""
+    """One mode in one window, or the reason why it was not found. The speed and the pitch are the
+    window's means, where they are known."""
 
     channel: str
     observed_s: float
@@ -82,6 +83,8 @@ class ModeEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
     frequency_std_hz: float | None = None
     damping_ratio: float | None = None
     reason: str | None = None
+    rotor_speed_rpm: float | None = None
+    pitch_deg: float | None = None
 
 
 def track_modes(

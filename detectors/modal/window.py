@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 
 USABLE_BAND = 0.38  # of the sampling rate: where the low-pass filter is flat and free of aliases
 _TAPS_PER_STEP = 10  # on each side; with a Kaiser window of β = 7, aliases are 70 dB down

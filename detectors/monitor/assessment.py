@@ -14,11 +14,14 @@ from rotorwatch.detectors.monitor.status import (
     HotSpotStatus,
     LoadStatus,
     ModeStatus,
+    ToothForceStatus,
     TurbineStatus,
 )
+from rotorwatch.detectors.monitor.teeth import torque_limits
 from rotorwatch.detectors.monitor.totals import Totals, TrackTotal
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.advice.derating import advise
+from rotorwatch.models.drivetrain.teeth import Gear
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.models.fatigue.weights import equivalent_range
 from rotorwatch.models.signals.roles import Role
@@ -66,6 +69,12 @@ def assess(
     )
     if hot_spots:
         assumptions += _life_assumptions(turbine, hot_spots, target_years)
+    else:
+        assumptions = []
+    gear = turbine.type.gear
+    tooth_force = _tooth_force(gear, totals) if gear else None
+    if gear and gear.assumed and tooth_force:
+        assumptions.append(f"tooth_force: {gear.assumed}")
     return TurbineStatus(
         turbine_id,
         turbine.type.name,
@@ -75,6 +84,7 @@ def assess(
         loads,
         hot_spots,
         modes,
+        tooth_force,
         {
             name: AverageStatus(to_datetime(o.window_ns), o.source, o.revolutions, o.orders)
             for name in turbine.roles
@@ -88,7 +98,7 @@ def assess(
         totals.alerts,
         advice,
         _warnings(turbine, totals, loads, modes),
-        assumptions if hot_spots else [],
+        assumptions,
     )
 
 
@@ -166,7 +176,9 @@ def _modes(turbine: Turbine, totals: Totals) -> dict[str, ModeStatus]:
     modes = {}
     for kind in MODE_KINDS:
         if history := totals.modes.get(kind.name):
-            found, reference_hz = history.latest, kind.reference_hz(turbine.type.modes)
+            found = history.latest
+            references = turbine.reference_modes(found.rotor_speed_rpm, found.pitch_deg)
+            reference_hz = kind.reference_hz(references)
             modes[kind.name] = ModeStatus(
                 found.frequency_hz,
                 found.frequency_std_hz,
@@ -178,9 +190,31 @@ def _modes(turbine: Turbine, totals: Totals) -> dict[str, ModeStatus]:
                 history.baseline_hz(turbine.alerts),
                 found.channel,
                 to_datetime(history.latest_ns),
+                found.rotor_speed_rpm,
+                found.pitch_deg,
                 found.reason,
             )
     return modes
+
+
+def _tooth_force(gear: Gear, totals: Totals) -> ToothForceStatus | None:
+    for channel, factor in gear.kn_per_knm.items():
+        if found := totals.statistics.get(channel):
+            total = totals.torques.get(channel)
+            current = total and gear.limit_kn and total.limit_knm == torque_limits(gear)[channel]
+            counted = total if current else None
+            return ToothForceStatus(
+                channel,
+                factor * found.mean,
+                factor * found.peak,
+                factor * total.latest_knm if total else None,
+                to_datetime(total.latest_ns) if total else None,
+                gear.limit_kn,
+                counted.exceedances if counted else None,
+                counted.beyond_s if counted else None,
+                counted.observed_s if counted else None,
+            )
+    return None
 
 
 def _life_assumptions(

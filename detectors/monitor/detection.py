@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.rotor import modal_trace, rotor_angle
+from rotorwatch.detectors.monitor.rotor import RotorAngle, modal_trace, rotor_angle
 from rotorwatch.detectors.monitor.spans import Spans, claim, unseen
 from rotorwatch.detectors.monitor.summary import Average, Count, Piece, Statistics, WindowSummary
+from rotorwatch.detectors.monitor.teeth import Torques, torque_limits
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.turbine.installation import Turbine
@@ -47,8 +49,31 @@ def summarise(
         return modal_trace(grids[channel], rotor, highest_hz) if channel in grids else None
 
     counts = {name: count for name, track in tracks.items() if (count := _count(track, signals))}
-    modes = track_modes(trace_of, turbine.type.modes)
-    return WindowSummary(start_ns, part, spans, statistics, counts, averages, modes)
+    rpm = _rotor_speed_rpm(turbine, statistics, rotor)
+    pitch_deg = statistics["pitch"].mean if "pitch" in statistics else None
+    modes = {
+        name: replace(estimate, rotor_speed_rpm=rpm, pitch_deg=pitch_deg)
+        for name, estimate in track_modes(trace_of, turbine.reference_modes(rpm, pitch_deg)).items()
+    }
+    torques = {
+        name: Torques.of(signals[name], limit_knm)
+        for name, limit_knm in torque_limits(turbine.type.gear).items()
+        if name in statistics
+    }
+    return WindowSummary(start_ns, part, spans, statistics, counts, averages, modes, torques)
+
+
+def _rotor_speed_rpm(
+    turbine: Turbine, statistics: Mapping[str, Statistics], rotor: RotorAngle | None
+) -> float | None:
+    """The angle comes first, since it is the better of the azimuth and the rotor speed."""
+    if rotor and (rpm := rotor.mean_rpm) is not None:
+        return rpm
+    if "rotor_speed" in statistics:
+        return statistics["rotor_speed"].mean
+    if "generator_speed" in statistics and turbine.references:
+        return statistics["generator_speed"].mean / turbine.references.gearbox_ratio
+    return None
 
 
 def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:

@@ -29,6 +29,15 @@ class RotorAngle:
     angle_deg: Run
     speed_gain: float | None = None
 
+    @property
+    def mean_rpm(self) -> float | None:
+        """Never negative. A free rotor that sways to and fro does not pass for a braked one."""
+        steps_deg = np.diff(self.angle_deg.values)
+        if not len(steps_deg := steps_deg[np.isfinite(steps_deg)]):
+            return None
+        swept_deg = np.ptp(np.cumsum(np.append(0, steps_deg)))
+        return float(swept_deg / len(steps_deg) * self.angle_deg.rate_hz / 6)
+
     def average(self, signal: Run, bins: int = DEFAULT_BINS) -> SynchronousAverage:
         averager = SynchronousAverager(signal.rate_hz, bins)
         averager.update(signal.values, at_times_of(signal, [self.angle_deg]))

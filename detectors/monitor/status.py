@@ -50,7 +50,10 @@ class HotSpotStatus(msgspec.Struct, frozen=True):
 
 
 class ModeStatus(msgspec.Struct, frozen=True):
-    """The latest estimate of a mode. `deviation` is frequency over reference, less one."""
+    """The latest estimate of a mode. `deviation` is frequency over reference, less one.
+
+    A model's reference is at the window's `rotor_speed_rpm` and `pitch_deg`.
+    """
 
     frequency_hz: float | None
     frequency_std_hz: float | None
@@ -60,7 +63,27 @@ class ModeStatus(msgspec.Struct, frozen=True):
     baseline_hz: float | None
     channel: str
     window: datetime
+    rotor_speed_rpm: float | None
+    pitch_deg: float | None
     note: str | None
+
+
+class ToothForceStatus(msgspec.Struct, frozen=True):
+    """The force on the first gear stage, from `channel`. `latest_kn` is the peak in `window`.
+
+    Exceedances of the limit, in either direction, are those of `observed_s`: the time that was
+    analysed with today's limit.
+    """
+
+    channel: str
+    mean_kn: float
+    peak_kn: float
+    latest_kn: float | None
+    window: datetime | None
+    limit_kn: float | None
+    exceedances: int | None
+    beyond_limit_s: float | None
+    observed_s: float | None
 
 
 class AverageStatus(msgspec.Struct, frozen=True):
@@ -91,6 +114,7 @@ class TurbineStatus(msgspec.Struct, frozen=True):
     loads: dict[str, LoadStatus]
     hot_spots: dict[str, HotSpotStatus]
     modes: dict[str, ModeStatus]
+    tooth_force: ToothForceStatus | None
     averages: dict[str, AverageStatus]
     channels: dict[str, ChannelStatus]
     alerts: list[Alert]

@@ -9,6 +9,7 @@ import numpy as np
 from rotorwatch.detectors.modal.tracker import ModeEstimate
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.spans import Spans
+from rotorwatch.detectors.monitor.teeth import Torques
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import SynchronousAverage
 
@@ -106,6 +107,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
     counts: dict[str, Count]
     averages: dict[str, Average]
     modes: dict[str, ModeEstimate]
+    torques: dict[str, Torques] = msgspec.field(default_factory=dict)
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -116,6 +118,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
             merge_maps(self.counts, later.counts, Count.merge),
             merge_maps(self.averages, later.averages, Average.merge),
             merge_maps(self.modes, later.modes, _better_founded),
+            merge_maps(self.torques, later.torques, Torques.merge),
         )
 
 

@@ -14,6 +14,7 @@ from rotorwatch.detectors.monitor.summary import (
     WindowSummary,
     merge_maps,
 )
+from rotorwatch.detectors.monitor.teeth import TorqueTotal
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import Order
@@ -75,6 +76,7 @@ class Totals(msgspec.Struct):
     tracks: dict[str, TrackTotal] = msgspec.field(default_factory=dict)
     orders: dict[str, LatestOrders] = msgspec.field(default_factory=dict)
     modes: dict[str, ModeHistory] = msgspec.field(default_factory=dict)
+    torques: dict[str, TorqueTotal] = msgspec.field(default_factory=dict)
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
@@ -100,6 +102,10 @@ class Totals(msgspec.Struct):
                 self.orders[name] = LatestOrders(
                     window.start_ns, found.source, average.revolutions, average.orders()
                 )
+        for name, torques in window.torques.items():
+            if name not in self.torques or self.torques[name].limit_knm != torques.limit_knm:
+                self.torques[name] = TorqueTotal(torques.limit_knm)
+            self.torques[name].add(window.start_ns, torques)
         alerts = []
         speed = window.statistics.get("rotor_speed")
         running = speed is None or abs(speed.mean) >= _RUNNING_RPM

@@ -6,8 +6,8 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats, Integers
+from rotorwatch.models.compiled import kernel
 
 RANGE_BINS = 512
 MEAN_BINS = 64

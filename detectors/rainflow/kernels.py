@@ -14,8 +14,8 @@ at the even places of the stack. Below the stack lie guards of −inf, with whic
 
 import numpy as np
 
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 
 _PIECE = 2048  # samples; a piece and its reversals fit in the first-level cache
 _FEWEST_SWEPT = 32

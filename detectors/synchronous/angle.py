@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len, rfft
 
 from rotorwatch.detectors.blocks import as_block
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 
 # Long enough to calm jitter; short enough that a rotor gaining 1 rpm a second lags by under 0.5°.
 _SMOOTHING_S = 0.25

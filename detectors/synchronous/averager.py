@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
-from rotorwatch.models.compiled import kernel
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.errors import InputError
 
 HIGHEST_ORDER = 9

@@ -41,7 +41,8 @@ from rotorwatch.models.dynamics.vectors import (
 
 _CALM_MS = 0.5  # momentum theory divides by the wind
 _AT_ONCE = 0.6  # the share of a change in induction that follows Øye's short time constant
-_SETTLED_MS, _SWEEPS = 1e-9, 60
+# Derivatives need the induction far closer than a run in time does.
+_SETTLED_MS, _SETTLED_IN_TIME_MS, _SWEEPS = 1e-9, 2e-3, 60
 
 
 @part
@@ -114,6 +115,7 @@ def _settle(
     wind: float,
     passing: float,
     setting: float,
+    tolerance: float,
 ) -> None:
     """Iterates an element's induction to its fixed point, with Aitken's relaxation."""
     relaxation, axial_before, swirl_before = 0.3, 0.0, 0.0
@@ -122,7 +124,7 @@ def _settle(
         lift = _coefficients(polar, math.atan2(through, across) - setting)[0]
         axial, swirl = _balance(body, element, wind, through, across, lift)
         axial, swirl = axial - flow.axial, swirl - flow.swirl
-        if abs(axial) + abs(swirl) < _SETTLED_MS:
+        if abs(axial) + abs(swirl) < tolerance:
             break
         if sweep:
             first, second = axial - axial_before, swirl - swirl_before
@@ -140,7 +142,7 @@ def _lag(
 ) -> None:
     """Moves the induction towards its balance while the wind travels so many rotor radii."""
     slow = travel / 1.1
-    fast = min(slow / (0.39 - 0.26 * (element.annulus / body.radius) ** 2), 0.2)
+    fast = min(slow / (0.39 - 0.26 * (element.annulus / body.radius) ** 2), 0.3)
     flow.slow_axial += slow * ((1 - _AT_ONCE) * axial - flow.slow_axial)
     flow.slow_swirl += slow * ((1 - _AT_ONCE) * swirl - flow.slow_swirl)
     flow.axial += fast * (flow.slow_axial + _AT_ONCE * axial - flow.axial)
@@ -185,7 +187,8 @@ def load_blade(
         setting = pitch + element.twist - point.torsion * q[TORSION]
         polar = machine.polars[int(element.airfoil)]
         if wake == SETTLED:
-            _settle(body, element, polar, flow, axial, passing, setting)
+            tolerance = _SETTLED_IN_TIME_MS if step else _SETTLED_MS
+            _settle(body, element, polar, flow, axial, passing, setting, tolerance)
         through, across = axial - flow.axial, passing + flow.swirl
         lift, drag, moment = _coefficients(polar, math.atan2(through, across) - setting)
         if wake == LAGGING:
@@ -199,7 +202,9 @@ def load_blade(
         thrust = pressure * (lift * across + drag * through)
         braking = pressure * (drag * across - lift * through)
         facing, edgewise = cos * thrust - sin * braking, sin * thrust + cos * braking
-        moment = pressure * element.chord * (moment * speed - math.pi / 4 * element.chord * twisting)
+        moment = (
+            pressure * element.chord * (moment * speed - math.pi / 4 * element.chord * twisting)
+        )
         twist = setting - pitch
         moment += element.centre_ahead * (facing * (1 - 0.5 * twist * twist) - edgewise * twist)
         load = plus(scale(normal, facing), chordwise, edgewise)

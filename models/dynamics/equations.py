@@ -121,7 +121,9 @@ def _add_blade(
         linear, angular = out_of(axes, read(momenta[i], 0)), out_of(axes, read(momenta[i], 3))
         row = work.mass[start + i]
         for k in range(YAW + 1):
-            row[k] = dot(linear, read(work.partials[k], 0)) + dot(angular, read(work.partials[k], 3))
+            row[k] = dot(linear, read(work.partials[k], 0)) + dot(
+                angular, read(work.partials[k], 3)
+            )
         row[GENERATOR] = row[DRIVETRAIN] = angular[0]
 
 
@@ -131,12 +133,16 @@ def _product(a: Floats, b: Floats) -> float:
 
 
 @part
-def _add_shaft(body: Record, frame: Motion, q: Floats, v: Floats, torque: float, work: Record) -> None:
+def _add_shaft(
+    body: Record, frame: Motion, q: Floats, v: Floats, torque: float, work: Record
+) -> None:
     """The two equations of turning. `work.spatial` and `work.wrench` hold the blades alone."""
     geared, mass = body.generator_inertia * body.ratio, work.mass
     for k in range(YAW + 1):
         rolling = work.partials[k, 3]
-        mass[DRIVETRAIN, k] = _product(work.spatial[3], work.partials[k]) + body.hub_inertia * rolling
+        mass[DRIVETRAIN, k] = (
+            _product(work.spatial[3], work.partials[k]) + body.hub_inertia * rolling
+        )
         mass[GENERATOR, k] = mass[DRIVETRAIN, k] + geared * rolling
     rotor = work.spatial[3, 3] + body.hub_inertia
     mass[DRIVETRAIN, GENERATOR] = mass[DRIVETRAIN, DRIVETRAIN] = rotor

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rotorwatch.models.arrays import Floats, Records
-from rotorwatch.models.turbine.linear import BLADES, State
+from rotorwatch.models.turbine.linear import BLADES as BLADES
+from rotorwatch.models.turbine.linear import State
 
 GRAVITY = 9.80665
 
@@ -114,10 +115,10 @@ WORK = _record(
 CONTROL = _record(
     "rated_speed rated_torque cut_in_speed region_2_speed full_speed slip_speed gain holds_power "
     "highest_torque torque_rate filter_rate full_torque_pitch pitch_rate proportional integral "
-    "half_gain_pitch rating holds_pitch",
+    "half_gain_pitch rating open_loop",
     least_pitch=SCHEDULED,
 )  # fmt: skip
-# `floor` is the least pitch for now, which a stop raises to feather.
+# `floor` is the least pitch for now, which a stop raises.
 MEMORY = _record("speed wind integral floor")
 # The weather at one step. `plane` and `wave` are places in the turbulence and the sea.
 MOMENT = _record("wind sigma plane wave running")

@@ -13,7 +13,9 @@ from rotorwatch.models.dynamics.equations import accelerate
 from rotorwatch.models.dynamics.kinematics import blade_azimuth
 from rotorwatch.models.dynamics.layout import (
     BLADES,
+    FROZEN,
     GENERATOR,
+    LAGGING,
     RINGS,
     SIZE,
     SPOKES,
@@ -22,6 +24,8 @@ from rotorwatch.models.dynamics.layout import (
 )
 from rotorwatch.models.dynamics.sensors import read_sensors
 from rotorwatch.models.dynamics.vectors import locate
+
+_WAKE_STEPS = 5  # a lagging wake takes seconds to move, so it is not updated at every step
 
 
 @part
@@ -34,7 +38,9 @@ def _sample_gusts(field: Records, moment: Record, q: Floats, drive: Record) -> N
         after = (spoke + 1) % SPOKES
         for ring in range(RINGS):
             for way in range(3):
-                first = (1 - on) * field[plane, spoke, ring, way] + on * field[plane, after, ring, way]
+                first = (1 - on) * field[plane, spoke, ring, way] + on * field[
+                    plane, after, ring, way
+                ]
                 second = (1 - on) * field[plane + 1, spoke, ring, way]
                 second += on * field[plane + 1, after, ring, way]
                 drive.gusts[ray, ring, way] = moment.sigma * (first + later * (second - first))
@@ -75,13 +81,15 @@ def march(
     control, memory, drive, work = controls[0], memories[0], drives[0], works[0]
     q, v, a, halfway = state[0], state[1], state[2], state[3]
     every, ratio = len(moments) // len(out), machine.body[0].ratio
+    wake_step = _WAKE_STEPS * step
     for n in range(len(moments)):
         moment = moments[n]
         drive.wind = moment.wind
         _sample_gusts(field, moment, q, drive)
         _sample_water(sea, moment, drive)
         regulate(control, memory, drive, ratio * v[GENERATOR], moment.running > 0, step)
-        accelerate(machine, q, v, drive, flows, wake, step, work, a)
+        resting = wake == LAGGING and n % _WAKE_STEPS != 0
+        accelerate(machine, q, v, drive, flows, FROZEN if resting else wake, wake_step, work, a)
         if n % every == 0:
             row = out[n // every]
             for i in range(SIZE):

@@ -33,6 +33,16 @@ def standard_deviation(kind: Kind, wind_ms: Floats, intensity: float) -> Floats:
     return (kind == "normal") * intensity * (0.75 * wind_ms + 5.6)
 
 
+def kaimal(frequencies_hz: Floats, wind_ms: float, hub_height_m: float) -> Floats:
+    """The one-sided spectrum of the wind at a point, for a variance of one."""
+    time_s = float(_LENGTHS[0]) * _scale_m(hub_height_m) / wind_ms
+    return 4 * time_s / (1 + 6 * time_s * frequencies_hz) ** (5 / 3)
+
+
+def _scale_m(hub_height_m: float) -> float:
+    return 0.7 * min(hub_height_m, 60)
+
+
 @lru_cache(maxsize=4)
 def _spectra(radius_m: float, scale_m: float) -> tuple[Floats, Floats, Records]:
     """The wavenumbers in cycles a metre, each component's variance at each, and the factors of
@@ -58,7 +68,7 @@ class Turbulence:
 
     def __init__(self, radius_m: float, hub_height_m: float, rng: np.random.Generator) -> None:
         self.spacing_m = radius_m / _PLANES_A_RADIUS
-        self._geometry, self._rng = (radius_m, 0.7 * min(hub_height_m, 60)), rng
+        self._geometry, self._rng = (radius_m, _scale_m(hub_height_m)), rng
         self._first, self._kept = 0, np.zeros((0, SPOKES, RINGS, 3), np.float32)
         self._standard = False
 

@@ -66,7 +66,10 @@ def free_places(design: Design, off: Collection[str]) -> Records:
 
 
 def assemble(
-    design: Design, condition: Condition = AS_DESIGNED, off: Collection[str] = (), shear: float = 0.0
+    design: Design,
+    condition: Condition = AS_DESIGNED,
+    off: Collection[str] = (),
+    shear: float = 0.0,
 ) -> Machine:
     """`off` names the degrees of freedom that are held, and `shear` is the wind's exponent."""
     span_m, edges_m, elements = _elements(design)

@@ -119,7 +119,9 @@ def _bending(blade: Blade, edges: Floats, masses: Floats) -> tuple[Floats, Float
     flapwise = energy[:_CELLS].sum(axis=0) > energy[_CELLS:].sum(axis=0)
     flaps, edgewise = np.flatnonzero(flapwise), np.flatnonzero(~flapwise)
     if len(flaps) < 2 or not len(edgewise):
-        raise InputError("model.blade: flap_stiffness_nm2 and edge_stiffness_nm2 are too far apart.")
+        raise InputError(
+            "model.blade: flap_stiffness_nm2 and edge_stiffness_nm2 are too far apart."
+        )
     chosen = [flaps[0], edgewise[0], flaps[1]]
     turns = (springs[:, chosen, None] * ways[:, None]).reshape(2, _CELLS, BENDING, 2).sum(axis=0)
     tips = np.tensordot(lever[-1], turns, 1)

@@ -104,7 +104,7 @@ class Airfoil(Parameters):
 
 
 class Hub(Parameters):
-    """A positive cone leans the blades upwind. `offset_m` is the hub's mass downwind of the apex."""
+    """A positive cone leans the blades upwind. The mass is `offset_m` downwind of the apex."""
 
     radius_m: PositiveFloat
     mass_kg: NonNegativeFloat

@@ -94,7 +94,9 @@ def _chain(design: Design, condition: Condition, sideways: bool) -> _Chain:
     )
 
 
-def _fill(plane: Record, design: Design, condition: Condition, chain: _Chain, top: Floats) -> Floats:
+def _fill(
+    plane: Record, design: Design, condition: Condition, chain: _Chain, top: Floats
+) -> Floats:
     """Fills in a plane from the beam's first two modes, and returns its shapes at the edges."""
     edges, compliance, base = chain.edges, chain.compliance, chain.base
     moves = beams.levers(edges, beams.middles(edges))
@@ -155,7 +157,9 @@ def _float(plane: Record, spar: Spar, chain: _Chain, top_kg: float) -> None:
 
 def _strips(design: Design, condition: Condition) -> Records:
     def fill(strips: Records, body: Tube | Spar, edges: Floats, density: float) -> None:
-        widths = np.abs(beams.cell_totals(edges, beams.sampled(edges, body.height_m, body.diameter_m)))
+        widths = np.abs(
+            beams.cell_totals(edges, beams.sampled(edges, body.height_m, body.diameter_m))
+        )
         strips["height"], strips["drag"] = beams.middles(edges), density / 2 * body.drag * widths
 
     tower, hull = design.tower, design.hull
@@ -163,7 +167,9 @@ def _strips(design: Design, condition: Condition) -> Records:
     dry, wet = strips[:DRY_STRIPS], strips[DRY_STRIPS:]
     air_density = design.air_density_kg_m3 * condition.air_density
     fill(dry, tower, np.linspace(tower.height_m[0], tower.height_m[-1], len(dry) + 1), air_density)
-    dry["ring"] = np.clip((design.hub_height_m - dry["height"]) / design.radius_m, 0, 1) * (RINGS - 1)
+    dry["ring"] = np.clip((design.hub_height_m - dry["height"]) / design.radius_m, 0, 1) * (
+        RINGS - 1
+    )
     if hull:
         level_m = condition.tide_m if design.pile else 0.0  # a spar rides the tide
         edges = wet_edges(hull, level_m)

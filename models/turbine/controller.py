@@ -12,7 +12,15 @@ from scipy.optimize import minimize_scalar
 
 from rotorwatch.models.arrays import Records
 from rotorwatch.models.dynamics.control import FEATHER, SCHEDULE_STEP_MS
-from rotorwatch.models.dynamics.layout import CONTROL, FROZEN, OUTPUTS, SCHEDULED, SIZE, Machine, records
+from rotorwatch.models.dynamics.layout import (
+    CONTROL,
+    FROZEN,
+    OUTPUTS,
+    SCHEDULED,
+    SIZE,
+    Machine,
+    records,
+)
 from rotorwatch.models.dynamics.response import PITCH, derivatives
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.parameters import Parameters
@@ -144,7 +152,9 @@ def _derated(controls: Records, solver: PeriodicSolver, derating: Derating) -> R
     cap = Trim(solver, capped).in_wind(rated_ms).mean("thrust")
     for place in range(math.ceil(rated_ms / 3 / SCHEDULE_STEP_MS), SCHEDULED):
         at_pitch = partial(full.at_pitch, place * SCHEDULE_STEP_MS)
-        pitch = shaved["least_pitch"][0, place] = _shedding_pitch(at_pitch, "thrust", cap, pitch, fine)
+        pitch = shaved["least_pitch"][0, place] = _shedding_pitch(
+            at_pitch, "thrust", cap, pitch, fine
+        )
     return shaved
 
 

@@ -19,6 +19,7 @@ from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.definition import TurbineType
+from rotorwatch.models.turbine.references import ReferenceModes, ReferenceTable
 
 _LOAD_QUANTITIES = ("moment", "force", "stress", "strain")
 _PLAUSIBLE = {"strain": 2e4, "stress": 3e3}
@@ -80,6 +81,12 @@ class Turbine(Parameters):
     uncertainty: LifeUncertainty = LifeUncertainty()
     advice: AdviceRules = AdviceRules()
     alerts: AlertRules = AlertRules()
+    # From the type's model. It is stored with the turbine, so a status needs no model to be run.
+    references: ReferenceTable | None = None
+
+    def reference_modes(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
+        modelled = self.references.at(rpm, pitch_deg) if self.references else ReferenceModes()
+        return modelled.model_copy(update=self.type.modes.model_dump(exclude_none=True))
 
     @cached_property
     def all_hot_spots(self) -> dict[str, HotSpot]:

@@ -14,8 +14,9 @@ BLADES = 3
 _STRUCTURAL_SHARE = 0.5
 _SLOWEST_HZ = 1e-3  # slower than a floating platform's surge: a rigid rotation, or rounding
 _SAME_SPEED = 0.05
-# Shaft and blades share these two modes about evenly. By convention the lower is the drivetrain's.
-_COUPLED = ("drivetrain_1", "blade_edge_1_collective")
+# The shaft shares its modes with the blades' collective ones. By convention the drivetrain's is the
+# lowest of them in which the shaft has a part this large.
+_SHAFT_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,17 @@ def turbine_modes(points: Sequence[Linearisation]) -> list[TurbineMode]:
     structural = shares[[state.structural for state in states]].sum(axis=0) >= _STRUCTURAL_SHARE
     swinging = np.flatnonzero(structural & (roots.imag > 2 * np.pi * _SLOWEST_HZ))
     parts = members.reshape(len(freedoms), len(states)) @ shares[:, swinging]
-    named = dict(zip(*linear_sum_assignment(parts, maximize=True), strict=True))
+    matched = zip(*linear_sum_assignment(parts, maximize=True), strict=True)
+    named = {int(row): int(column) for row, column in matched}
+
+    for shaft in [row for row in named if freedoms[row].coordinate == "drivetrain_1"]:
+        sharing = [
+            row
+            for row, column in named.items()
+            if freedoms[row].blade == 1 and parts[shaft, column] >= _SHAFT_SHARE
+        ]
+        lowest = min([shaft, *sharing], key=lambda row: abs(roots[swinging[named[row]]]))
+        named[shaft], named[lowest] = named[lowest], named[shaft]
 
     def leaning(row: int) -> float:
         shape = shapes[:, swinging[named[row]]]
@@ -127,12 +138,7 @@ def turbine_modes(points: Sequence[Linearisation]) -> list[TurbineMode]:
         natural_hz, damped_hz = float(abs(root) / (2 * np.pi)), float(root.imag / (2 * np.pi))
         damping = float(-root.real / abs(root))
         modes.append(TurbineMode(freedom.coordinate + suffix, natural_hz, damped_hz, damping))
-    modes.sort(key=lambda mode: mode.frequency_hz)
-    coupled = [i for i, mode in enumerate(modes) if mode.name in _COUPLED]
-    if len(coupled) == len(_COUPLED):
-        for i, name in zip(coupled, _COUPLED, strict=True):
-            modes[i] = replace(modes[i], name=name)
-    return modes
+    return sorted(modes, key=lambda mode: mode.frequency_hz)
 
 
 def _leaning(cosine: complex, sine: complex, speed_rad_s: float) -> float:

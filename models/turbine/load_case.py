@@ -33,5 +33,7 @@ class LoadCase:
             simulator.turbulence.standardise(self.wind_ms * self.settling_s, self.wind_ms * end_s)
         weather = np.array([[0.0], [self.wind_ms], [self.sigma_ms]])
         if self.settling_s:
-            simulator.advance(Spell(self.settling_s, weather[0], weather[1], weather[2], self.sea))
-        return simulator.advance(Spell(self.duration_s, weather[0], weather[1], weather[2], self.sea))
+            simulator.settle(Spell(self.settling_s, weather[0], weather[1], weather[2], self.sea))
+        return simulator.advance(
+            Spell(self.duration_s, weather[0], weather[1], weather[2], self.sea)
+        )

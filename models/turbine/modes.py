@@ -1,7 +1,7 @@
 """The modes of our own model at an operating point, and over a range of speeds."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,9 +71,3 @@ def modes_at(
     else:
         point = solver.at(wind_ms or 0.0, rpm * RPM, math.radians(pitch_deg))
     return ModesAt(rpm, pitch_deg, None if airless else point.wind_ms, modes_about(machine, point))
-
-
-def campbell(
-    plant: Plant, speeds_rpm: Sequence[float], pitch_deg: float | None, off: Collection[str] = ()
-) -> list[ModesAt]:
-    return [modes_at(plant, rpm, pitch_deg, None, off) for rpm in speeds_rpm]

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from rotorwatch.models.arrays import Floats, Records
 from rotorwatch.models.dynamics.layout import (
@@ -39,6 +38,7 @@ AZIMUTHS = 10  # as in Lin et al.; three blades then sample the disc every 12°
 _HARMONICS = 2
 NUDGE = 1e-5  # in metres and radians, and those a second
 _SETTLED, _ITERATIONS, _SAME_SPEED = 1e-6, 60, 0.003
+_ASTRAY = 10  # rotor radii, in one step
 
 
 class NoSteadyStateError(InputError):
@@ -73,7 +73,9 @@ class PeriodicSolver:
         self._held = machine._replace(free=machine.free[machine.free != GENERATOR])
         self._azimuths = 2 * np.pi * np.arange(azimuths) / azimuths
         orders = np.arange(min(_HARMONICS, (azimuths - 1) // 2) + 1)
-        waves = [(1j * orders) ** n * np.exp(1j * np.outer(self._azimuths, orders)) for n in range(3)]
+        waves = [
+            (1j * orders) ** n * np.exp(1j * np.outer(self._azimuths, orders)) for n in range(3)
+        ]
         # From a series to its values at the azimuths, and to their first two derivatives.
         self._value, self._first, self._second = (np.hstack([w.real, w.imag[:, 1:]]) for w in waves)
         self._series = np.linalg.pinv(self._value)
@@ -84,14 +86,24 @@ class PeriodicSolver:
         self._rows = np.zeros((azimuths, ARGUMENTS))
         self._rows[:, GENERATOR] = self._azimuths
         self._flows = records(FLOW, azimuths, BLADES, len(self.machine.elements))
-        self._factors: tuple[Floats, Records] | None = None
-        self._factored_at = 0.0
+        self._inverse: Floats | None = None
+        self._inverted_at = 0.0
 
     def at(self, wind_ms: float, speed_rad_s: float, pitch_rad: float) -> OperatingPoint:
+        for _ in ("from the last solution", "from rest"):
+            if point := self._solve(wind_ms, speed_rad_s, pitch_rad):
+                return point
+            self._start_afresh()
+        raise NoSteadyStateError(
+            f"The model has no steady state at {wind_ms:.1f} m/s, {speed_rad_s / RPM:.2f} rpm and "
+            f"{math.degrees(pitch_rad):.1f}° of pitch: its blades or tower are too soft for it."
+        )
+
+    def _solve(self, wind_ms: float, speed_rad_s: float, pitch_rad: float) -> OperatingPoint | None:
         rows, free, last = self._rows, self._held.free, math.inf
         # Near a resonance, the last speed's Jacobian would send the first step far astray.
-        if abs(speed_rad_s - self._factored_at) > _SAME_SPEED * speed_rad_s:
-            self._factors = None
+        if abs(speed_rad_s - self._inverted_at) > _SAME_SPEED * speed_rad_s:
+            self._inverse = None
         rows[:, [WIND, RATES + GENERATOR, PITCH]] = wind_ms, speed_rad_s, pitch_rad
         for _ in range(_ITERATIONS):
             series = self._series @ rows[:, free]
@@ -104,21 +116,19 @@ class PeriodicSolver:
             if (size := np.abs(change).max(initial=0)) < _SETTLED:
                 return self._point(wind_ms, speed_rad_s, pitch_rad, answers[:, SIZE:])
             if size > last / 2:
-                self._factors = None
+                self._inverse = None
                 change = self._newton_step(residual, speed_rad_s) * (0.5 if size > last else 1)
+            if not (size := np.abs(change).max()) < _ASTRAY * self.machine.body["radius"][0]:
+                break
             rows[:, free] -= change
             last = size
-        self._start_afresh()
-        raise NoSteadyStateError(
-            f"The model has no steady state at {wind_ms:.1f} m/s, {speed_rad_s / RPM:.2f} rpm and "
-            f"{math.degrees(pitch_rad):.1f}° of pitch. Its blades or its tower may be too soft."
-        )
+        return None
 
     def _newton_step(self, residual: Floats, speed: float) -> Floats:
         free = self._held.free
         if not len(free):
             return residual
-        if self._factors is None:
+        if self._inverse is None:
             columns = [*free, *(RATES + free)]
             nudges = np.full(len(columns), NUDGE)
             slopes = derivatives(self._held, self._rows, self._flows, FROZEN, columns, nudges)
@@ -127,9 +137,9 @@ class PeriodicSolver:
             terms = np.array([self._value, speed * self._first, -(speed**2) * self._second])
             blocks = np.array([by_place, by_rate, by_time])
             matrix = np.einsum("hk,nkl,nkij->hilj", self._series, terms, blocks, optimize=True)
-            self._factored_at = speed
-            self._factors = lu_factor(matrix.reshape(matrix[..., 0, 0].size, -1), check_finite=False)
-        step = lu_solve(self._factors, (self._series @ residual).ravel(), check_finite=False)
+            self._inverted_at = speed
+            self._inverse = np.linalg.inv(matrix.reshape(matrix[..., 0, 0].size, -1))
+        step = self._inverse @ (self._series @ residual).ravel()
         change: Floats = self._value @ step.reshape(-1, len(free))
         return change
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.models.arrays import Floats, Records
 from rotorwatch.models.dynamics import layout
-from rotorwatch.models.dynamics.control import FEATHER
+from rotorwatch.models.dynamics.control import FEATHER, IDLING
 from rotorwatch.models.dynamics.layout import FREEDOMS, GENERATOR, LAGGING, SIZE, Machine, records
 from rotorwatch.models.dynamics.marching import march
 from rotorwatch.models.dynamics.response import ARGUMENTS, FORCES, TORQUE, derivatives
@@ -54,7 +54,7 @@ class Response:
 
 
 class Simulator:
-    """Starts from the steady state in its first spell's wind, and carries on from spell to spell."""
+    """Starts from the steady state in its first spell's wind, and carries on from there."""
 
     def __init__(
         self,
@@ -81,9 +81,21 @@ class Simulator:
         """Changes the structure under the motion that it has."""
         self.machine: Machine = assemble(self.plant.design, condition, self._off, self._shear)
 
+    @property
+    def held_back(self) -> bool:
+        """Whether a stop, or the start after it, still keeps the blades from their fine pitch."""
+        return bool(self._memories["floor"][0] > self.plant.controls["least_pitch"].min())
+
+    def settle(self, spell: Spell) -> None:
+        """Runs a spell that is not counted as part of the run."""
+        self._time_s -= spell.duration_s
+        self.advance(spell)
+
     def advance(self, spell: Spell) -> Response:
         if self._flows is None:
-            self._flows = self._start(float(np.interp(0, spell.times_s, spell.wind_ms)), spell.running)
+            self._flows = self._start(
+                float(np.interp(0, spell.times_s, spell.wind_ms)), spell.running
+            )
         step_s = 1 / (self._rate_hz * self._substeps)
         moments, field, water = self._weather(spell, step_s)
         names = output_units(self.plant.design)
@@ -96,8 +108,10 @@ class Simulator:
         if step >= 0:
             freedom = FREEDOMS[place]
             what = freedom.coordinate + (f" of blade {freedom.blade}" if freedom.blade else "")
+            time_s = self._time_s + step * step_s
+            when = "while it settled" if time_s < 0 else f"after {time_s:.1f} s"
             raise DivergedError(
-                f"The run diverged after {self._time_s + step * step_s:.1f} s, in a wind of "
+                f"The run diverged {when}, in a wind of "
                 f"{moments['wind'][step]:.1f} m/s: {what} ran out of bounds. The structure is too "
                 "soft or too little damped for this wind, or the controller does not suit it."
             )
@@ -114,7 +128,9 @@ class Simulator:
         columns, at_rest = [*free, *(SIZE + free)], np.zeros((1, ARGUMENTS))
         nudges = np.full(len(columns), NUDGE)
         slopes = derivatives(machine, at_rest, flows, layout.FROZEN, columns, nudges)[0, free]
-        roots, shapes = np.linalg.eig(np.vstack([np.eye(len(free), 2 * len(free), len(free)), slopes]))
+        roots, shapes = np.linalg.eig(
+            np.vstack([np.eye(len(free), 2 * len(free), len(free)), slopes])
+        )
         fastest = float(np.abs(roots).max())
         # The damping force uses a predicted rate, so it needs a shorter step than a spring does.
         step_s = min(step_s, _MODE_PER_STEP / max(fastest, -4 * roots.real.min(), 1e-9))
@@ -131,7 +147,7 @@ class Simulator:
         if running:
             point = self.plant.trim(PeriodicSolver(self.machine)).in_wind(wind_ms)
         else:
-            point = PeriodicSolver(self.machine, 1).at(wind_ms, 0.0, FEATHER)
+            point = self.plant.trim(PeriodicSolver(self.machine)).at_pitch(wind_ms, IDLING)
         q, v = point.rows[0, :FORCES].reshape(2, SIZE)
         self._state[:] = q, v, 0 * v, v
         control, memory, drive = self.plant.controls[0], self._memories[0], self._drives[0]
@@ -139,7 +155,7 @@ class Simulator:
         memory["speed"], memory["wind"] = self.plant.design.shaft.ratio * v[GENERATOR], wind_ms
         weight = control["integral"] / (1 + point.pitch_rad / control["half_gain_pitch"])
         memory["integral"] = point.pitch_rad / weight
-        memory["floor"] = -FEATHER if running else FEATHER
+        memory["floor"] = -FEATHER if running else IDLING
         return point.flows[0].copy()
 
     def _weather(self, spell: Spell, step_s: float) -> tuple[Records, Records, Floats]:

@@ -9,7 +9,12 @@ from scipy.optimize import brentq
 
 from rotorwatch.models.arrays import Records
 from rotorwatch.models.dynamics.control import FEATHER, least_pitch, torque_demand
-from rotorwatch.models.turbine.periodic import NoSteadyStateError, OperatingPoint, PeriodicSolver
+from rotorwatch.models.turbine.periodic import (
+    RPM,
+    NoSteadyStateError,
+    OperatingPoint,
+    PeriodicSolver,
+)
 
 _STRONGEST_WIND_MS = 40.0
 
@@ -52,7 +57,11 @@ class Trim:
             (least + math.radians(wind_ms), least, FEATHER),
             math.radians(1),
         )
-        return self.at_pitch(wind_ms, least) if pitch == least else self._solver.at(wind_ms, speed, pitch)
+        return (
+            self.at_pitch(wind_ms, least)
+            if pitch == least
+            else self._solver.at(wind_ms, speed, pitch)
+        )
 
     def at_pitch(self, wind_ms: float, pitch_rad: float) -> OperatingPoint:
         """At the speed where the torque law balances the rotor, or at the rated speed if lower."""
@@ -75,7 +84,7 @@ class Trim:
         if wind_ms == _STRONGEST_WIND_MS:
             raise NoSteadyStateError(
                 f"No wind up to {wind_ms:g} m/s turns this rotor at "
-                f"{speed_rad_s * 30 / math.pi:.3g} rpm with {math.degrees(pitch_rad):.3g}° of pitch."
+                f"{speed_rad_s / RPM:.3g} rpm with {math.degrees(pitch_rad):.3g}° of pitch."
             )
         return self._solver.at(wind_ms, speed_rad_s, pitch_rad)
 

@@ -25,8 +25,11 @@ _METRICS = {
     "life_used_ratio": ("hot_spot basis", "Share of life used, with earlier service and gaps."),
     "remaining_life_seconds": ("hot_spot basis percentile", "Remaining fatigue life."),
     "mode_frequency_hertz": ("mode", "Latest natural frequency."),
-    "mode_reference_frequency_hertz": ("mode", "The turbine type's natural frequency."),
+    "mode_reference_frequency_hertz": ("mode", "The type's frequency at that speed and pitch."),
     "mode_damping_ratio": ("mode", "Latest damping, as a share of critical."),
+    "tooth_force_newtons": ("", "Peak force on the first gear stage in the latest window."),
+    "tooth_force_limit_newtons": ("", "The force beyond which exceedances are counted."),
+    "tooth_force_exceedances_total": ("", "Times that the force has passed its limit."),
     "alerts_active": ("", "Number of active alerts."),
     "alert": ("kind component subject severity", "1 for each active alert."),
     "advice": ("action", "1 for the action advised, 0 for the others."),
@@ -52,6 +55,10 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
         yield "mode_frequency_hertz", (name,), mode.frequency_hz
         yield "mode_reference_frequency_hertz", (name,), mode.reference_hz
         yield "mode_damping_ratio", (name,), mode.damping_ratio
+    if teeth := status.tooth_force:
+        yield "tooth_force_newtons", (), teeth.latest_kn and 1e3 * teeth.latest_kn
+        yield "tooth_force_limit_newtons", (), teeth.limit_kn and 1e3 * teeth.limit_kn
+        yield "tooth_force_exceedances_total", (), teeth.exceedances
     yield "alerts_active", (), len(status.alerts)
     for alert in status.alerts:
         yield "alert", (alert.kind, alert.component, alert.subject, alert.severity), 1

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from threading import Event, Thread
+from threading import TIMEOUT_MAX, Event, Thread, Timer
 from typing import Annotated
 
 from typer import Option
@@ -38,8 +38,10 @@ def serve(
     with listener, open_fleet(store, farm) as fleet:
         compile_kernels()
         fleet.apply_settings()
+        kind = farm.new_type or farm.defaults.get("type", DEFAULT_TYPE)
+        for name in {kind, *(turbine.type.name for turbine in farm.turbines.values())}:
+            farm.references_for(name)
         if type_name or not farm.turbines:
-            kind = type_name or farm.defaults.get("type", DEFAULT_TYPE)
             warn(f"A turbine is created on first sight, with the type {kind}.")
         warn(f"Listening on {url}")
         with suppress(KeyboardInterrupt):
@@ -54,13 +56,14 @@ def demo(
         float | None, Option(min=0, help="Stop this long after the first status is printed.")
     ] = None,
 ) -> None:
-    """Serve a small synthetic farm with seeded faults. Nothing is kept afterwards."""
+    """Serve a small simulated farm with seeded faults. Nothing is kept afterwards."""
     import signal
     from tempfile import TemporaryDirectory
 
     from rotorwatch.services.api.server import listen, make_server
     from rotorwatch.services.cli.status_view import show_farm
-    from rotorwatch.services.demo.farm import STORY, DemoFeed, demo_farm
+    from rotorwatch.services.simulation.demo import STORY, DemoFeed, demo_farm
+    from rotorwatch.services.waiting import compiling
 
     _log_to_stderr()
     listener, url = listen(host, port)
@@ -74,15 +77,19 @@ def demo(
         try:
             say(STORY)
             say(f"Listening on {url}")
-            feed = DemoFeed(fleet, seed)
-            with progress() as advance:
+            with compiling(), progress() as advance:
+                feed = DemoFeed(fleet, seed)
                 feed.catch_up(stop, advance)
             if not stop.is_set():
                 say()
                 show_farm(fleet.statuses())
                 say()
                 say(f"Live at {url}/api/v1/turbines and {url}/metrics. Ctrl-C stops it.")
-                feed.run_live(stop, seconds)
+                if seconds is not None:
+                    ending = Timer(min(seconds, TIMEOUT_MAX), stop.set)
+                    ending.daemon = True
+                    ending.start()
+                feed.run_live(stop)
         finally:
             server.should_exit = True
             serving.join()

@@ -9,12 +9,16 @@ import typer
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import (
     average,
+    drafting,
     drivetrain,
     fatigue,
     inspection,
     live,
     modes,
     monitoring,
+    reduction,
+    simulation,
+    steady,
     turbine,
 )
 
@@ -32,9 +36,13 @@ app.command()(monitoring.status)
 app.command()(fatigue.fatigue)
 app.command()(average.average)
 app.command()(modes.modes)
+app.command()(simulation.simulate)
 model = typer.Typer(help="Physical models.", no_args_is_help=True, rich_markup_mode=None)
 model.command()(drivetrain.drivetrain)
 model.command()(turbine.turbine)
+model.command()(steady.steady)
+model.command()(reduction.reduce)
+model.command()(drafting.draft)
 app.add_typer(model, name="model")
 
 

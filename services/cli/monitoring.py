@@ -66,10 +66,10 @@ def replay(
 
     farm = load_farm(config, type_name, retype=True, columns=_mapped(mappings or []))
     turbine = farm.chosen(turbine)
-    if type_name and (listed := farm.turbines.get(turbine)) and listed.type.name != type_name:
+    if type_name and (listed := farm.turbines.get(turbine)) and listed.type.name != farm.new_type:
         warn(f"--type is not used: {farm.source} makes {turbine} a {listed.type.name}.")
     options = read_options(rate, timezone, date_order)
-    start_ns = None if start is None else to_ns(_moment(start))
+    start_ns = None if start is None else to_ns(moment_of(start))
     with open_fleet(store, farm) as fleet:
         with progress() as advance:
             report = run(fleet, turbine, files, options, start_ns, advance)
@@ -122,7 +122,7 @@ def _mapped(mappings: list[str]) -> dict[str, str]:
     return {pair[0]: pair[1] for pair in pairs}
 
 
-def _moment(text: str) -> datetime:
+def moment_of(text: str) -> datetime:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

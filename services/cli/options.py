@@ -26,8 +26,8 @@ TypeName = Annotated[
     str | None,
     Option(
         "--type",
-        help="nrel-5mw-land, nrel-5mw-monopile, nrel-5mw-spar, generic (the default), or a type "
-        "from farm.toml; for turbines that farm.toml does not list.",
+        help="nrel-5mw-land, nrel-5mw-monopile, nrel-5mw-spar, generic (the default), a type "
+        "from farm.toml, or a type's own .toml file; for turbines that farm.toml does not list.",
     ),
 ]
 Channels = Annotated[list[str], Option("--channel", help="A column or a role. May be repeated.")]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_ns
-from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
+from rotorwatch.detectors.monitor.status import FarmStatus, ToothForceStatus, TurbineStatus
 from rotorwatch.models.fatigue.life import LifeBand
-from rotorwatch.models.phrases import years_phrase
+from rotorwatch.models.phrases import duration_phrase, years_phrase
 from rotorwatch.services.cli.output import figure, print_json, print_table, say
 
 _LIFE = "Life p10 / p50 / p90 (years)"
@@ -119,11 +119,23 @@ def _show(status: TurbineStatus) -> None:
                 for name, mode in status.modes.items()
             ),
         )
+    if teeth := status.tooth_force:
+        say()
+        say(_tooth_force(teeth), 2)
     say()
     for alert in status.alerts:
         say(f"Alert: {alert.message}", 2)
     say(f"Advice: {_action(status)}. {status.advice.reason}", 2)
     _show_notes(status)
+
+
+def _tooth_force(teeth: ToothForceStatus) -> str:
+    text = f"Tooth force: mean {teeth.mean_kn:.0f} kN, peak {teeth.peak_kn:.0f} kN."
+    if not teeth.exceedances:
+        return text + (f" It stayed within {teeth.limit_kn:g} kN." if teeth.observed_s else "")
+    times = "once" if teeth.exceedances == 1 else f"{teeth.exceedances} times"
+    beyond = duration_phrase(teeth.beyond_limit_s or 0)
+    return f"{text} It passed {teeth.limit_kn:g} kN {times}, for {beyond} in all."
 
 
 def _show_notes(status: TurbineStatus) -> None:

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,6 +29,7 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path.name}: {error}.") from None
 
 
+@cache
 def shipped_documents(folder: str) -> dict[str, Document]:
     """The TOML files that ship with the product, by name."""
     found = sorted(files("rotorwatch.services.config").joinpath(folder).iterdir(), key=str)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +14,10 @@ from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.models.turbine.definition import TurbineType
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.config.documents import (
-    Document,
-    overlay,
-    read_document,
-    shipped_documents,
-    validated,
-)
+from rotorwatch.models.turbine.references import ReferenceTable
+from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
+from rotorwatch.services.config.documents import Document, overlay, read_document, validated
+from rotorwatch.services.config.references import references_of
 
 DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
 
@@ -33,26 +29,6 @@ class _FarmFile(Parameters):
     turbines: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
-def _resolve_types(documents: Mapping[str, Document], where: str) -> dict[str, TurbineType]:
-    def whole(name: str, seen: tuple[str, ...]) -> Document:
-        document = documents[name] | {"name": name}
-        if (base := document.pop("based_on", None)) is None:
-            return document
-        if base in (name, *seen):
-            raise InputError(f"{where}: types.{name} is based on itself.")
-        if not isinstance(base, str) or base not in documents:
-            hint = suggest(str(base), documents)
-            raise InputError(f'{where}: types.{name}.based_on: there is no type "{base}". {hint}')
-        return overlay(whole(base, (*seen, name)), document)
-
-    return {n: validated(TurbineType, whole(n, ()), f"{where}: type {n}") for n in documents}
-
-
-@cache
-def shipped_types() -> dict[str, TurbineType]:
-    return _resolve_types(shipped_documents("types"), "rotorwatch")
-
-
 @dataclass(frozen=True)
 class Farm:
     """Decides each turbine's settings.
@@ -62,12 +38,13 @@ class Farm:
     """
 
     source: str | None = None
-    types: Mapping[str, TurbineType] = field(default_factory=shipped_types)
+    catalogue: Catalogue = field(default_factory=shipped_catalogue)
     defaults: Document = field(default_factory=dict)
     turbines: Mapping[str, Turbine] = field(default_factory=dict)
     new_type: str | None = None
     retype: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)
+    _references: dict[str, ReferenceTable] = field(default_factory=dict, repr=False)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
         """What farm.toml says comes first, then what the store remembers, then a new turbine."""
@@ -78,6 +55,23 @@ class Farm:
         kept = {n: s for n, s in turbine.channels.items() if fold_name(s.column or "") not in taken}
         channels = {**kept, **self.columns}
         return validated(Turbine, turbine.model_dump() | {"channels": channels}, "--map")
+
+    def references_for(self, type_name: str) -> ReferenceTable | None:
+        """Slow the first time, so only the monitor asks for them."""
+        if type_name not in self._references and (design := self.catalogue.designs.get(type_name)):
+            try:
+                self._references[type_name] = references_of(design)
+            except InputError as error:
+                raise InputError(f"type {type_name}: {error}") from None
+        return self._references.get(type_name)
+
+    def with_references(self, turbine: Turbine, stored: Turbine | None) -> Turbine:
+        """A type that only the store knows keeps the references that it was stored with."""
+        if turbine.type.name in self.catalogue.types:
+            references = self.references_for(turbine.type.name)
+        else:
+            references = stored.references if stored else None
+        return turbine.model_copy(update={"references": references})
 
     def chosen(self, turbine_id: str | None) -> str:
         """The turbine that a command is about: the one named, or else the only one there can be."""
@@ -98,7 +92,7 @@ class Farm:
             return self.build({}, where)
         default = None if self.new_type else self.defaults.get("type")
         name = (self.retype and self.new_type) or default or stored.type.name
-        kind = self.types.get(name, stored.type)
+        kind = self.catalogue.types.get(name, stored.type)
         if self.defaults:
             return self.build({"type": kind}, where)
         if kind == stored.type:
@@ -107,21 +101,17 @@ class Farm:
 
     def build(self, entry: Document, where: str) -> Turbine:
         """A turbine from its own table over the defaults. Its hot spots amend its type's."""
-        document = overlay(self.defaults, entry)
+        if "references" in (document := overlay(self.defaults, entry)):
+            raise InputError(f"{where}: references is not a setting. Give the type's modes.")
         kind = entry.get("type") or self.new_type or document.get("type", DEFAULT_TYPE)
         if not isinstance(kind, TurbineType):
-            kind = self.type_named(str(kind), where)
+            kind = self.catalogue.type_named(str(kind), where)
         if isinstance(own := document.get("hot_spots"), dict):
             amended = {
                 name: spot.model_dump() for name, spot in kind.hot_spots.items() if name in own
             }
             document["hot_spots"] = overlay(amended, own)
         return validated(Turbine, document | {"type": kind}, where)
-
-    def type_named(self, name: str, where: str) -> TurbineType:
-        if name not in self.types:
-            raise InputError(f'{where}: there is no type "{name}". {suggest(name, self.types)}')
-        return self.types[name]
 
 
 def load_farm(
@@ -133,12 +123,14 @@ def load_farm(
 ) -> Farm:
     where = path.name if path else "settings"
     file = validated(_FarmFile, read_document(path) if path else {}, where)
-    if taken := sorted(file.types.keys() & shipped_types().keys()):
-        raise InputError(f"{where}: the type {taken[0]} ships with Rotorwatch. Use based_on.")
-    types = _resolve_types(shipped_documents("types") | file.types, where)
-    farm = Farm(where, types, file.defaults, {}, new_type, retype, columns or {})
+    catalogue, folder = shipped_catalogue(), path.parent if path else Path()
+    catalogue.define(file.types, folder, where)
+    for entry in (file.defaults, *file.turbines.values()):
+        if isinstance(entry.get("type"), str):
+            entry["type"] = catalogue.name_of(entry["type"], folder)
     if new_type is not None:
-        farm.type_named(new_type, "--type")
+        new_type = catalogue.type_named(catalogue.name_of(new_type, Path()), "--type").name
+    farm = Farm(where, catalogue, file.defaults, {}, new_type, retype, columns or {})
     if not file.turbines:
         farm.build({}, where)
     turbines = {}

@@ -32,13 +32,13 @@ def _table(path: tuple[str, ...], table: Mapping[str, Any]) -> Iterator[str]:
 def _entry(key: str, value: object) -> Iterator[str]:
     if not isinstance(value, list):
         yield f"{key} = {_value(value)}"
-    elif len(line := f"{key} = [{', '.join(map(_value, value))}]") <= _WIDTH:
+    elif len(line := f"{key} = {_value(value)}") <= _WIDTH:
         yield line
     else:
         yield f"{key} = ["
         line = " "
         for item in map(_value, value):
-            if len(line) + len(item) + 2 > _WIDTH:
+            if line.strip() and len(line) + len(item) + 2 > _WIDTH:
                 yield line
                 line = " "
             line += f" {item},"
@@ -51,5 +51,10 @@ def _key(key: str) -> str:
 
 def _value(value: object) -> str:
     if isinstance(value, float):
-        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.7g}")
+        short = f"{value:.7g}"
+        return re.sub(r"e\+?(-?)0*", r"e\1", short if float(short) == value else repr(value))
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

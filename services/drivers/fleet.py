@@ -97,7 +97,9 @@ class Fleet:
         with self.store.snapshot(turbine) as snapshot:
             stored = _stored_settings(snapshot)
             try:
-                settings = self.farm.settings_for(turbine, stored)
+                settings = self.farm.with_references(
+                    self.farm.settings_for(turbine, stored), stored
+                )
             except InputError as error:
                 if not frames:
                     raise
@@ -105,7 +107,10 @@ class Fleet:
             settings_json = settings.model_dump_json()
             monitor = Monitor(turbine, settings, snapshot.checkpoint, snapshot)
             if stored is not None and settings_json != snapshot.settings_json:
-                monitor.reassess()
+                # New references change no count, so they do not cost a fold of the whole history.
+                monitor.changed = True
+                if _without_references(settings) != _without_references(stored):
+                    monitor.reassess()
             results: list[Receipt | InputError] = []
             for frame in frames:
                 try:
@@ -117,6 +122,10 @@ class Fleet:
             return Outcome(results)
         self.store.commit(turbine, snapshot.version, settings_json, changes)
         return Outcome(results, settings.type.name if stored is None else None)
+
+
+def _without_references(turbine: Turbine) -> str:
+    return turbine.model_dump_json(exclude={"references"})
 
 
 def _stored_settings(snapshot: Snapshot) -> Turbine | None:

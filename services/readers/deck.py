@@ -87,8 +87,16 @@ def _modules(
     return main, modules
 
 
+def _rounded(value: float) -> float:
+    return float(f"{value:.7g}") + 0.0
+
+
 def _column(values: Floats) -> list[float]:
-    return [float(f"{value:.7g}") + 0.0 for value in values]
+    return list(map(_rounded, values))
+
+
+def _share(file: InputFile, percentage: str) -> float:
+    return _rounded(file.number(percentage) / 100)
 
 
 def _rating(
@@ -100,13 +108,13 @@ def _rating(
 ) -> tuple[Document, Document]:
     controller: Document = {}
     if servo and servo.number("VSContrl") == _SIMPLE_TORQUE_LAW and servo.number("VS_RtGnSp") > 1:
-        generator_rpm, efficiency = servo.number("VS_RtGnSp"), servo.number("GenEff") / 100
+        generator_rpm, efficiency = servo.number("VS_RtGnSp"), _share(servo, "GenEff")
         stated_kw = servo.number("VS_RtTq") * generator_rpm * math.pi / 30 * efficiency / 1e3
         stated_rpm = generator_rpm / max(elasto.number("GBRatio"), 1e-9)
         if not (rated_kw and rated_rpm):
             notes.append("The rating is that of ServoDyn's simple torque law: check it.")
         rated_kw, rated_rpm = rated_kw or stated_kw, rated_rpm or stated_rpm
-        controller["torque_gain_nms2"] = servo.number("VS_Rgn2K") * (30 / math.pi) ** 2
+        controller["torque_gain_nms2"] = _rounded(servo.number("VS_Rgn2K") * (30 / math.pi) ** 2)
     radius_m = max(elasto.number("TipRad"), 1e-9)
     if not (rated_kw and rated_rpm):
         notes.append(
@@ -153,8 +161,8 @@ def _shaft(elasto: InputFile, servo: InputFile | None) -> Document:
         "generator_inertia_kg_m2": elasto.number("GenIner"),
         "stiffness_nm_rad": elasto.number("DTTorSpr"),
         "damping_nms_rad": elasto.number("DTTorDmp"),
-        "gearbox_efficiency": elasto.number("GBoxEff") / 100,
-        "generator_efficiency": servo.number("GenEff") / 100 if servo else 1.0,
+        "gearbox_efficiency": _share(elasto, "GBoxEff"),
+        "generator_efficiency": _share(servo, "GenEff") if servo else 1.0,
     }
 
 
@@ -165,7 +173,7 @@ def _tower(elasto: InputFile, file: InputFile, aero: InputFile, notes: list[str]
     heights = base_m + (top_m - base_m) * table["HtFract"]
     fore_aft = _column(table["TwFAStif"] * file.number("AdjFASt"))
     tower: dict[str, Any] = {
-        "damping": [file.number(f"TwrFADmp{mode}") / 100 for mode in (1, 2)],
+        "damping": [_share(file, f"TwrFADmp{mode}") for mode in (1, 2)],
         "height_m": _column(heights),
         "mass_kg_m": _column(table["TMassDen"] * file.number("AdjTwMa")),
         "stiffness_nm2": fore_aft,
@@ -178,7 +186,9 @@ def _tower(elasto: InputFile, file: InputFile, aero: InputFile, notes: list[str]
         tower["drag"] = round(float(outline["TwrCd"].mean()), 3)
     else:
         notes.append("The tower's diameter is that of a steel tube of its mass and stiffness.")
-        diameters = np.sqrt(np.abs(8 * 8500 / 210e9 * table["TwFAStif"] / (table["TMassDen"] + 1e-9)))
+        diameters = np.sqrt(
+            np.abs(8 * 8500 / 210e9 * table["TwFAStif"] / (table["TMassDen"] + 1e-9))
+        )
     return tower | {"diameter_m": _column(diameters.round(3))}
 
 
@@ -201,12 +211,17 @@ def _blade(elasto: InputFile, file: InputFile) -> Document:
         "mass_kg_m": _column(table["BMassDen"]),
         "flap_stiffness_nm2": _column(table["FlpStff"] * file.number("AdjFlSt")),
         "edge_stiffness_nm2": _column(table["EdgStff"] * file.number("AdjEdSt")),
-        "damping": {mode: file.number(name) / 100 for mode, name in dampings.items()},
+        "damping": {mode: _share(file, name) for mode, name in dampings.items()},
     }
 
 
 def _airfoils(aero: InputFile, notes: list[str]) -> dict[str, Document]:
-    names = {"angle_deg": "InCol_Alfa", "lift": "InCol_Cl", "drag": "InCol_Cd", "moment": "InCol_Cm"}
+    names = {
+        "angle_deg": "InCol_Alfa",
+        "lift": "InCol_Cl",
+        "drag": "InCol_Cd",
+        "moment": "InCol_Cm",
+    }
     columns = {key: int(place) for key, name in names.items() if (place := aero.number(name)) > 0}
     airfoils: dict[str, Document] = {}
     several = False

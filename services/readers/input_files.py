@@ -91,7 +91,9 @@ class InputFile:
         width = max(map(len, rows), default=0)
         whole = [*(0 < len(row) == width for row in rows), False].index(False)
         if whole < count:
-            raise self.error(f"{count_name} is {count}, but row {whole + 1} is missing or not whole.")
+            raise self.error(
+                f"{count_name} is {count}, but row {whole + 1} is missing or not whole."
+            )
         return np.array(rows)
 
     def _find(self, name: str) -> int | None:

@@ -6,8 +6,8 @@ import pytest
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.config.farm import Farm
-from rotorwatch.services.demo.signals import SyntheticTurbine
 from support import START_NS, assert_alike, frames_of, peer_sum, plain
+from synthetic import SyntheticTurbine
 
 RATE, WINDOW = 10.0, 6000
 KEPT = ("azimuth", "rotor_speed", "tower_base_fa", "tower_base_ss", "blade1_edge")

@@ -9,8 +9,8 @@ import httpx
 import numpy as np
 import pytest
 
-from rotorwatch.services.demo.signals import SyntheticTurbine
 from support import as_json, assert_alike, frames_of, peer_sum, write_csv
+from synthetic import SyntheticTurbine
 
 LAND = ("--type", "nrel-5mw-land")
 

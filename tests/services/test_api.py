@@ -11,8 +11,8 @@ from rotorwatch.services.api import app as app_module
 from rotorwatch.services.api.app import create_app
 from rotorwatch.services.api.wire import BINARY_TYPE, encode_frame
 from rotorwatch.services.config.farm import Farm
-from rotorwatch.services.demo.signals import SyntheticTurbine
 from support import frames_of
+from synthetic import SyntheticTurbine
 
 FRAMES = "/api/v1/frames"
 GOOD = {

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rotorwatch.services.demo.signals import SyntheticTurbine
 from rotorwatch.services.drivers import replay
 from support import START_NS, assert_alike, peer_sum, write_csv
+from synthetic import SyntheticTurbine
 
 ASTM = "time,load [kN]\n" + "".join(
     f"{t},{x}\n" for t, x in enumerate([-2, 1, -3, 5, -1, 3, -4, 4, -2])

@@ -1,0 +1,75 @@
+"""The frequencies that a healthy turbine's sensors should see."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from rotorwatch.models.parameters import Parameters
+
+_FEATHER_DEG = 90.0
+_ONE_MODE = 1.15  # neighbouring entries of one mode are closer than this
+# A rotor that idles turns far faster than the first. One that produces turns above the second,
+# which is a share of the rated speed.
+_BRAKED_RPM, _PRODUCING = 0.005, 0.3
+
+
+class ReferenceModes(Parameters):
+    """In Hz. The edgewise mode is as a gauge on the turning blade sees it."""
+
+    tower_fa_1: PositiveFloat | None = None
+    tower_ss_1: PositiveFloat | None = None
+    blade_edge_1: PositiveFloat | None = None
+    drivetrain_1: PositiveFloat | None = None
+
+
+class ReferenceTable(Parameters):
+    """A model's reference modes. Each has a row for each speed, and a column for each pitch.
+
+    `fingerprint` tells which design and which version of the model they come from.
+    """
+
+    fingerprint: str
+    rated_rpm: PositiveFloat
+    gearbox_ratio: PositiveFloat
+    speeds_rpm: tuple[float, ...]
+    pitches_deg: tuple[float, ...]
+    turning: dict[str, tuple[tuple[PositiveFloat, ...], ...]]
+    braked: dict[str, tuple[PositiveFloat, ...]]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        shape = len(self.speeds_rpm), len(self.pitches_deg)
+        for name in ReferenceModes.model_fields:
+            if (
+                np.shape(self.turning.get(name, ())) != shape
+                or len(self.braked.get(name, ())) != shape[1]
+            ):
+                raise ValueError(f"{name} needs a frequency for each speed and pitch")
+        return self
+
+    def at(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
+        """An unknown speed is taken as rated, and an unknown pitch as what the speed suggests."""
+        rpm = self.rated_rpm if rpm is None else abs(rpm)
+        if pitch_deg is None:
+            pitch_deg = self.pitches_deg[0] if rpm > _PRODUCING * self.rated_rpm else _FEATHER_DEG
+        found = {}
+        for name in ReferenceModes.model_fields:
+            rows = [_between(pitch_deg, self.pitches_deg, row) for row in self.turning[name]]
+            hz = _between(rpm, self.speeds_rpm, rows)
+            if rpm < _BRAKED_RPM:
+                hz = _between(pitch_deg, self.pitches_deg, self.braked[name])
+            found[name] = None if math.isnan(hz) else hz
+        return ReferenceModes(**found)
+
+
+def _between(place: float, places: Sequence[float], frequencies_hz: Sequence[float]) -> float:
+    """NaN where the name passes from one mode to another, for no mode lies between them."""
+    above = min(max(bisect_left(places, place), 1), len(places) - 1)
+    low, high = sorted(frequencies_hz[above - 1 : above + 1])
+    if not high < _ONE_MODE * low and places[above - 1] < place < places[above]:
+        return math.nan
+    return float(np.interp(place, places, frequencies_hz))

@@ -1,1 +1,0 @@
-"""A small synthetic farm to try the service on."""
