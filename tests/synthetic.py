@@ -1,7 +1,7 @@
 """Synthetic signals with the size and the spectrum of a 5 MW turbine's.
 
-They are filtered noise and rotor harmonics, not physics: good for trying the service and for
-testing it against a known truth, and for nothing else.
+They are filtered noise and rotor harmonics: far quicker than the physical model, for tests that
+need days of data, and independent of it.
 """
 
 import math

@@ -59,18 +59,20 @@ def _past_tower(body: Record, wind: Vector, place: Vector) -> Vector:
     """The wind at a place relative to the tower's top: potential flow round a cylinder, and
     behind it Powles's shadow."""
     x, y, z = place
-    if z > 0:
+    # A sudden end at the top would be a step in the loads, which has no derivative.
+    present = min(1 - z / body.top_radius, 1.0)
+    if present <= 0:
         return wind
     taper = (body.base_radius - body.top_radius) / (body.top_height - body.base_height)
-    radius = body.top_radius - z * taper
+    radius = body.top_radius - min(z, 0.0) * taper
     square = max(x * x + y * y, radius * radius)
-    strength = wind[0] * (radius / square) ** 2
+    strength = present * wind[0] * (radius / square) ** 2
     along = wind[0] - strength * (x * x - y * y)
     if x > 0:
         spread = math.sqrt(math.sqrt(square) / radius)
         if abs(y) < spread * radius:
             depth = body.tower_drag / spread * math.cos(math.pi / 2 * y / (spread * radius)) ** 2
-            along -= wind[0] * min(depth, 0.5)
+            along -= present * wind[0] * min(depth, 0.5)
     return along, wind[1] - 2 * strength * x * y, wind[2]
 
 
@@ -96,14 +98,15 @@ def _balance(
     loss = look_up(body.prandtl, math.sqrt(element.tip_loss * steepness) * rows)
     loss = max(loss * look_up(body.prandtl, math.sqrt(element.hub_loss * steepness) * rows), 1e-2)
     bound = BLADES * element.chord * lift * speed / (2 * math.pi * element.annulus)
-    wind = math.copysign(max(abs(wind), _CALM_MS), wind)
-    thrust = bound * across / (wind * abs(wind))
+    # In a calm the induction fades out, so that it does not jump as the wind turns round.
+    fading = clip(wind / _CALM_MS, -1.0, 1.0)
+    thrust = bound * across * fading / max(abs(wind), _CALM_MS) ** 2
     if thrust <= 0.96 * loss:
         induction = 0.5 - 0.5 * math.sqrt(1 - thrust / loss)
     else:
         root = math.sqrt(thrust * (50 - 36 * loss) + 12 * loss * (3 * loss - 4))
         induction = (18 * loss - 20 - 3 * root) / (36 * loss - 50)
-    return induction * wind, math.copysign(1.0, wind) * bound / (4 * loss)
+    return induction * wind, fading * bound / (4 * loss)
 
 
 @part

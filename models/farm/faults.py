@@ -100,7 +100,8 @@ class Fault(Parameters):
 
     def size_at(self, times_s: Floats) -> Floats:
         grown = np.clip((times_s - self.start) / self.grow, 0, 1) if self.grow else 1.0
-        return self.present(times_s) * (self.start_size + grown * (self.size - self.start_size))
+        size = self.start_size + grown * (self.size - self.start_size)
+        return np.where(self.present(times_s), size, 0.0)
 
 
 def damaged(condition: Condition, sizes: Iterable[tuple[Fault, float]]) -> Condition:

@@ -17,6 +17,10 @@ from rotorwatch.models.turbine.simulator import NORMAL_SHEAR
 WindSpeed = Annotated[float, Field(ge=0, le=60)]
 
 
+def turbine_name(number: int) -> str:
+    return f"T{number + 1:02d}"
+
+
 class Step(Parameters):
     wind_ms: WindSpeed
     at: Seconds
@@ -66,7 +70,7 @@ class Scenario(Parameters):
 
     @property
     def names(self) -> list[str]:
-        return [f"T{number + 1:02d}" for number in range(self.turbines)]
+        return list(map(turbine_name, range(self.turbines)))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.dynamics.layout import BLADE_MODES, Machine
-from rotorwatch.models.farm.weather import Weather
+from rotorwatch.models.environment.waves import SeaState
 from rotorwatch.models.structure.assembly import modes_of
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.structure.design import Design
@@ -30,7 +30,7 @@ class Truth:
     start_s: int
     duration_s: int
     activity: Activity
-    weather: Weather
+    sea: SeaState | None
     condition: Condition
     means: dict[str, float]
     frequencies_hz: dict[str, float | None]
@@ -38,11 +38,10 @@ class Truth:
     tooth_peak_kn: float | None
     tooth_exceedances: int | None
 
-    def cells(self, offshore: bool) -> dict[str, Cell]:
+    def cells(self) -> dict[str, Cell]:
         """As one row of a table, apart from the time."""
         structure = asdict(self.condition)
         blades = structure.pop("blades")
-        sea = {f"wave_{key}": value for key, value in self.weather.sea.model_dump().items()}
         return {
             "duration_s": self.duration_s,
             "activity": self.activity,
@@ -51,7 +50,7 @@ class Truth:
             **{f"{name}_hz": hz for name, hz in self.frequencies_hz.items()},
             "tooth_peak_kn": self.tooth_peak_kn,
             "tooth_exceedances": self.tooth_exceedances,
-            **(sea if offshore else dict.fromkeys(sea)),
+            **{f"wave_{key}": value for key, value in self.sea or ()},
             **structure,
             **{f"blade{n + 1}_{k}": v for n, blade in enumerate(blades) for k, v in blade.items()},
         }

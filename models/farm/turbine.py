@@ -11,18 +11,17 @@ from rotorwatch.models.arrays import Floats
 from rotorwatch.models.drivetrain.teeth import Gear, excursions
 from rotorwatch.models.dynamics.control import IDLING
 from rotorwatch.models.environment.turbulence import standard_deviation
-from rotorwatch.models.errors import InputError, suggest
-from rotorwatch.models.farm.faults import Fault, damaged
-from rotorwatch.models.farm.scenario import Scenario
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.farm.faults import damaged
+from rotorwatch.models.farm.fitting import scenario_channels
+from rotorwatch.models.farm.scenario import Scenario, turbine_name
 from rotorwatch.models.farm.sensors import Sensors
 from rotorwatch.models.farm.supervisor import Supervisor
 from rotorwatch.models.farm.truth import Activity, Truth, true_frequencies, true_means
 from rotorwatch.models.farm.variation import as_built, in_weather
 from rotorwatch.models.farm.weather import MARK_S, Weather, weather
-from rotorwatch.models.signals.roles import ROLES
-from rotorwatch.models.structure.assembly import freedoms_of, matching_freedoms, output_units
+from rotorwatch.models.structure.assembly import matching_freedoms
 from rotorwatch.models.structure.condition import AS_DESIGNED
-from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.simulator import Simulator, Spell
 
@@ -42,38 +41,9 @@ class Window:
     channels: dict[str, Floats]
     truths: list[Truth]
 
-
-def channel_units(design: Design, gear: Gear | None) -> dict[str, str]:
-    """Every channel that can be asked for."""
-    return (
-        output_units(design) | {"air_temperature": "°C"} | ({"tooth_force": "kN"} if gear else {})
-    )
-
-
-def chosen_channels(scenario: Scenario, design: Design, gear: Gear | None) -> list[str]:
-    """By default the standard roles, the blades' gauges and the tooth force."""
-    known = channel_units(design, gear)
-    usual = [name for name in known if name in ROLES or name.startswith(("blade", "tooth"))]
-    chosen = list(dict.fromkeys(scenario.channels)) or usual
-    for name in chosen:
-        if name not in known:
-            raise InputError(f'channels: the model has no channel "{name}". {suggest(name, known)}')
-    return chosen
-
-
-def _check(fault: Fault, design: Design, channels: list[str], moving: set[str]) -> None:
-    if fault.channel and fault.channel not in channels:
-        hint = suggest(fault.channel, channels)
-        raise InputError(f'{fault.kind}: "{fault.channel}" is not among the channels. {hint}')
-    needs = {
-        "scour": (design.pile, "a type on a pile, such as nrel-5mw-monopile"),
-        "foundation_stiffness": (design.foundation, "a type with a model.foundation"),
-        "disbond": ("blade_torsion_1" in moving, "blades that twist: it changes nothing else"),
-        "shaft_stiffness": ("drivetrain_1" in moving, "the drivetrain's degree of freedom"),
-    }
-    met, what = needs.get(fault.kind, (True, ""))
-    if not met:
-        raise InputError(f"The fault {fault.kind} needs {what}.")
+    @property
+    def duration_s(self) -> int:
+        return sum(truth.duration_s for truth in self.truths)
 
 
 class SimulatedTurbine:
@@ -83,17 +53,11 @@ class SimulatedTurbine:
         def stream(part: int) -> np.random.Generator:
             return np.random.default_rng([scenario.seed, part, (number + 1) * (part != _WEATHER)])
 
-        design, self.name = plant.design, scenario.names[number]
+        design, self.name = plant.design, turbine_name(number)
         self._scenario, self._design, self._gear = scenario, design, gear
         self._faults = [fault for fault in scenario.faults if fault.turbine == self.name]
-        channels, off = (
-            chosen_channels(scenario, design, gear),
-            matching_freedoms(design, scenario.off),
-        )
-        for fault in self._faults:
-            _check(fault, design, channels, set(freedoms_of(design)) - off)
-        if design.pile and scenario.tide_m >= -design.pile.height_m[0]:
-            raise InputError("tide_m would lay the seabed dry.")
+        channels = list(scenario_channels(scenario, design, gear))
+        off = matching_freedoms(design, scenario.off)
         build = stream(_BUILD)
         self._built = AS_DESIGNED if scenario.ideal else as_built(build)
         alike = scenario.ideal or scenario.wind_ms is not None
@@ -163,7 +127,7 @@ class SimulatedTurbine:
             start_s,
             spell.duration_s,
             activity,
-            marks[0],
+            marks[0].sea if design.hull else None,
             condition,
             means,
             true_frequencies(design, condition, simulator.machine, means, steady),

@@ -101,6 +101,7 @@ def balanced_truncations(model: StateSpace) -> Iterator[StateSpace]:
     """A stable model cut to one state, to two and so on, by the square-root method (Moore, 1981;
     Tombs and Postlethwaite, 1987)."""
     a, (scales, _) = matrix_balance(model.a, permute=False, separate=True)
+    a = a.astype(np.float64)
     b, c = model.b / scales[:, None], model.c * scales
     reached, seen = _gramian_root(a, b), _gramian_root(a.T, c.T)
     left, hankel, right = np.linalg.svd(seen.T @ reached)

@@ -37,6 +37,7 @@ def freedoms_of(design: Design) -> list[str]:
     lacking = {
         "platform": design.spar is None,
         "nacelle_yaw": design.nacelle.yaw_stiffness_nm_rad is None,
+        "drivetrain": design.shaft.stiffness_nm_rad is None,
         "blade_torsion": design.blade.torsion_stiffness_nm2 is None,
     }
     absent = tuple(name for name, lacks in lacking.items() if lacks)
@@ -202,7 +203,7 @@ def _body(design: Design, condition: Condition, shear: float) -> Records:
         "ratio": shaft.ratio,
         "gearbox_efficiency": shaft.gearbox_efficiency,
         "generator_efficiency": shaft.generator_efficiency,
-        "shaft_stiffness": condition.shaft_stiffness * shaft.stiffness_nm_rad,
+        "shaft_stiffness": condition.shaft_stiffness * (shaft.stiffness_nm_rad or 0.0),
         "shaft_damping": shaft.damping_nms_rad,
         "yaw_stiffness": nacelle.yaw_stiffness_nm_rad or 0.0,
         "yaw_damping": nacelle.yaw_damping_nms_rad,

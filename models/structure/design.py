@@ -143,14 +143,23 @@ class Nacelle(Parameters):
 
 
 class Shaft(Parameters):
-    """Stiffness and damping are on the rotor's side of the gearbox, the inertia on the other."""
+    """Stiffness and damping are on the rotor's side of the gearbox, the inertia on the other.
+
+    Without a stiffness the shaft does not twist.
+    """
 
     ratio: PositiveFloat
-    generator_inertia_kg_m2: PositiveFloat
-    stiffness_nm_rad: PositiveFloat
-    damping_nms_rad: NonNegativeFloat
+    generator_inertia_kg_m2: NonNegativeFloat
+    stiffness_nm_rad: PositiveFloat | None = None
+    damping_nms_rad: NonNegativeFloat = 0.0
     gearbox_efficiency: Efficiency = 1.0
     generator_efficiency: Efficiency = 1.0
+
+    @model_validator(mode="after")
+    def _physical(self) -> Self:
+        if self.stiffness_nm_rad and not self.generator_inertia_kg_m2:
+            raise ValueError("a shaft that twists needs a generator_inertia_kg_m2 at its end")
+        return self
 
 
 class Tube(Parameters):

@@ -3,10 +3,9 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat
 
 from rotorwatch.models.parameters import Parameters
 
@@ -40,24 +39,13 @@ class ReferenceTable(Parameters):
     turning: dict[str, tuple[tuple[PositiveFloat, ...], ...]]
     braked: dict[str, tuple[PositiveFloat, ...]]
 
-    @model_validator(mode="after")
-    def _whole(self) -> Self:
-        shape = len(self.speeds_rpm), len(self.pitches_deg)
-        for name in ReferenceModes.model_fields:
-            if (
-                np.shape(self.turning.get(name, ())) != shape
-                or len(self.braked.get(name, ())) != shape[1]
-            ):
-                raise ValueError(f"{name} needs a frequency for each speed and pitch")
-        return self
-
     def at(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
         """An unknown speed is taken as rated, and an unknown pitch as what the speed suggests."""
         rpm = self.rated_rpm if rpm is None else abs(rpm)
         if pitch_deg is None:
             pitch_deg = self.pitches_deg[0] if rpm > _PRODUCING * self.rated_rpm else _FEATHER_DEG
         found = {}
-        for name in ReferenceModes.model_fields:
+        for name in self.turning:
             rows = [_between(pitch_deg, self.pitches_deg, row) for row in self.turning[name]]
             hz = _between(rpm, self.speeds_rpm, rows)
             if rpm < _BRAKED_RPM:

@@ -17,6 +17,7 @@ from rotorwatch.models.turbine.periodic import (
 )
 
 _STRONGEST_WIND_MS = 40.0
+_STALLED_TIP_SPEED = 4.0  # below this ratio to the wind, a low torque may be stall
 
 
 def falling_root(
@@ -52,16 +53,18 @@ class Trim:
     def in_wind(self, wind_ms: float) -> OperatingPoint:
         least, speed = least_pitch(self._control, wind_ms), self.rated_rad_s
         demand = self.demand_nm(speed)
+        # Far below rated, a flexible rotor forced to its rated speed may have no steady state.
+        light = self._rigid.at(wind_ms, speed, least).torque_nm < demand / 2
+        if light and wind_ms < speed * self._body["radius"] / _STALLED_TIP_SPEED:
+            return self.at_pitch(wind_ms, least)
         pitch = self._root(
             lambda solver, pitch: solver.at(wind_ms, speed, pitch).torque_nm - demand,
             (least + math.radians(wind_ms), least, FEATHER),
             math.radians(1),
         )
-        return (
-            self.at_pitch(wind_ms, least)
-            if pitch == least
-            else self._solver.at(wind_ms, speed, pitch)
-        )
+        if pitch == least:
+            return self.at_pitch(wind_ms, least)
+        return self._solver.at(wind_ms, speed, pitch)
 
     def at_pitch(self, wind_ms: float, pitch_rad: float) -> OperatingPoint:
         """At the speed where the torque law balances the rotor, or at the rated speed if lower."""

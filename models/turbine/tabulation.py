@@ -32,7 +32,10 @@ def as_sensed(modes: Iterable[TurbineMode]) -> dict[str, float]:
 
 
 def reference_table(design: Design, fingerprint: str) -> ReferenceTable:
-    """Each entry is in the wind that keeps its speed and pitch, or without air if none does."""
+    """Each entry is in the wind that keeps its speed and pitch, or without air if none does.
+
+    A mode that the design lacks, or that does not swing everywhere, is left out.
+    """
     rated_rpm, fine_deg = design.controller.rated_rpm, design.controller.fine_pitch_deg
     speeds_rpm = [round(share * rated_rpm, 4) for share in _SPEEDS]
     pitches_deg = [*(fine_deg + pitch for pitch in _PITCHES_DEG if fine_deg + pitch < 90), 90.0]
@@ -49,21 +52,17 @@ def reference_table(design: Design, fingerprint: str) -> ReferenceTable:
         if len(found) < len(ReferenceModes.model_fields):
             point = PeriodicSolver(machine, BLADES if rpm else 1).at(0.0, speed, pitch)
             found = as_sensed(modes_about(machine, point)) | found
-        if lacking := [name for name in ReferenceModes.model_fields if name not in found]:
-            raise NoSteadyStateError(
-                f"The model's {lacking[0]} does not swing at {rpm:g} rpm and {pitch_deg:g}° of "
-                "pitch: its damping is too high, or its stiffness too low."
-            )
         return {name: round(hz, 4) for name, hz in found.items()}
 
     turning = [[sensed(rpm, pitch) for pitch in pitches_deg] for rpm in speeds_rpm]
     braked = [sensed(0.0, pitch, braked=True) for pitch in pitches_deg]
+    names = [n for n in braked[0] if all(n in at for row in (braked, *turning) for at in row)]
     return ReferenceTable(
         fingerprint=fingerprint,
         rated_rpm=rated_rpm,
         gearbox_ratio=design.shaft.ratio,
         speeds_rpm=tuple(speeds_rpm),
         pitches_deg=tuple(pitches_deg),
-        turning={n: tuple(tuple(at[n] for at in row) for row in turning) for n in braked[0]},
-        braked={name: tuple(at[name] for at in braked) for name in braked[0]},
+        turning={n: tuple(tuple(at[n] for at in row) for row in turning) for n in names},
+        braked={name: tuple(at[name] for at in braked) for name in names},
     )

@@ -121,7 +121,7 @@ def simulate(
         raise InputError(
             "--channel: only channels with a standard role are fed, and none is given."
         )
-    written = form.value if form else None if feeding else Form.CSV.value
+    written = form or (None if feeding else Form.CSV)
     try:
         with ExitStack() as stack:
             if store is not None:
@@ -162,11 +162,13 @@ def _run(farm: "SimulatedFarm", folder: "FarmFolder", sends: Sequence["Send"], l
         for destination in sends:
             destination(frame)
 
+    done_s, all_s = 0, farm.scenario.turbines * farm.scenario.duration
     with progress() as advance:
-        for windows in farm.rounds():
-            advance("Simulating", windows[0].start_s, farm.scenario.duration)
+        for windows in farm.rounds(together=live):
             for window in windows:
                 folder.add(window)
+                done_s += window.duration_s
+            advance("Simulating", done_s, all_s)
             frames = list(map(farm.frame, windows)) if sends else []
             if live:
                 send_in_time(frames, send, Event())

@@ -13,7 +13,12 @@ def toml_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
     wrapped = [
         line
         for comment in comments
-        for line in textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
+        for line in textwrap.wrap(
+            re.sub(r"[\x00-\x1f\x7f]", " ", comment),
+            _WIDTH,
+            initial_indent="# ",
+            subsequent_indent="#   ",
+        )
     ]
     return "\n".join([*wrapped, *_table((), document)]).strip("\n") + "\n"
 

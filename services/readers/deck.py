@@ -156,19 +156,20 @@ def _nacelle(elasto: InputFile, servo: InputFile | None) -> Document:
 
 
 def _shaft(elasto: InputFile, servo: InputFile | None) -> Document:
-    return {
+    shaft = {
         "ratio": elasto.number("GBRatio"),
         "generator_inertia_kg_m2": elasto.number("GenIner"),
-        "stiffness_nm_rad": elasto.number("DTTorSpr"),
-        "damping_nms_rad": elasto.number("DTTorDmp"),
         "gearbox_efficiency": _share(elasto, "GBoxEff"),
         "generator_efficiency": _share(servo, "GenEff") if servo else 1.0,
     }
+    if elasto.number("DTTorSpr") and elasto.number("GenIner"):  # decks of rigid shafts have zeros
+        shaft["stiffness_nm_rad"] = elasto.number("DTTorSpr")
+        shaft["damping_nms_rad"] = elasto.number("DTTorDmp")
+    return shaft
 
 
 def _tower(elasto: InputFile, file: InputFile, aero: InputFile, notes: list[str]) -> Document:
-    table = file.table("NTwInpSt", "HtFract", "TMassDen", "TwFAStif", "TwSSStif")
-    table = _with_both_ends(table, "HtFract")
+    table = _stations(file, "NTwInpSt", "HtFract", "TMassDen", "TwFAStif", "TwSSStif")
     base_m, top_m = elasto.number("TowerBsHt", 0), elasto.number("TowerHt")
     heights = base_m + (top_m - base_m) * table["HtFract"]
     fore_aft = _column(table["TwFAStif"] * file.number("AdjFASt"))
@@ -180,8 +181,9 @@ def _tower(elasto: InputFile, file: InputFile, aero: InputFile, notes: list[str]
     }
     if (side := _column(table["TwSSStif"] * file.number("AdjSSSt"))) != fore_aft:
         tower["side_stiffness_nm2"] = side
-    if aero.number("NumTwrNds", 0) >= 2:
-        outline = aero.table("NumTwrNds", "TwrElev", "TwrDiam", "TwrCd")
+    described = aero.number("NumTwrNds", 0) >= 2
+    outline = aero.table("NumTwrNds", "TwrElev", "TwrDiam", "TwrCd") if described else {}
+    if outline and outline["TwrDiam"].any():
         diameters = np.interp(heights, outline["TwrElev"], outline["TwrDiam"])
         tower["drag"] = round(float(outline["TwrCd"].mean()), 3)
     else:
@@ -192,16 +194,18 @@ def _tower(elasto: InputFile, file: InputFile, aero: InputFile, notes: list[str]
     return tower | {"diameter_m": _column(diameters.round(3))}
 
 
-def _with_both_ends(table: dict[str, Floats], shares: str) -> dict[str, Floats]:
-    """ElastoDyn takes a single station as a uniform beam."""
-    if len(table[shares]) > 1:
-        return table
-    return {name: values.repeat(2) for name, values in table.items()} | {shares: np.arange(2.0)}
+def _stations(file: InputFile, count: str, shares: str, *columns: str) -> dict[str, Floats]:
+    """A beam's table. ElastoDyn takes a single station as a uniform beam."""
+    table = file.table(count, shares, *columns)
+    if len(table[shares]) == 1:
+        return {name: values.repeat(2) for name, values in table.items()} | {shares: np.arange(2.0)}
+    if not np.allclose(table[shares][[0, -1]], [0, 1], atol=1e-4):
+        raise file.error(f"{shares} must run from 0 to 1 in the {count} rows.")
+    return table
 
 
 def _blade(elasto: InputFile, file: InputFile) -> Document:
-    table = file.table("NBlInpSt", "BlFract", "StrcTwst", "BMassDen", "FlpStff", "EdgStff")
-    table = _with_both_ends(table, "BlFract")
+    table = _stations(file, "NBlInpSt", "BlFract", "StrcTwst", "BMassDen", "FlpStff", "EdgStff")
     dampings = {"flap_1": "BldFlDmp1", "flap_2": "BldFlDmp2", "edge_1": "BldEdDmp1"}
     length_m = elasto.number("TipRad") - elasto.number("HubRad")
     return {
@@ -266,7 +270,9 @@ def _left_out(
         for name in (f"Ptfm{way}DOF" for way in ("Sg", "Sw", "Hv", "R", "P", "Y"))
     )
     links = [(elasto, "BldFile"), (aero, "ADBlFile")]
-    differ = any(len({f.text(f"{name}{n + 1}") for n in range(BLADES)}) > 1 for f, name in links)
+    differ = any(
+        len({f.linked(f"{name}{n + 1}")[0] for n in range(BLADES)}) > 1 for f, name in links
+    )
     findings = {
         "ElastoDyn has no torsion, so the blades do not twist until you add model.blade."
         "torsion_stiffness_nm2 and polar_inertia_kg_m.": True,

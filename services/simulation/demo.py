@@ -14,7 +14,7 @@ from rotorwatch.services.simulation.farm import SimulatedFarm
 from rotorwatch.services.simulation.feeds import into_fleet, send_in_time
 
 STORY = (
-    "Three NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 12 m/s. T01 is "
+    "Three NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 9 m/s. T01 is "
     "sound. Scour took 7 m of seabed from T02 an hour ago. T03 is twelve years old, with most of "
     "its tower's life used. Here four hours of data are enough for advice; a real farm waits for "
     "thirty days."
@@ -28,7 +28,7 @@ def demo_farm() -> Farm:
     entries: dict[str, Document] = {
         "T01": {"years_in_service": 2},
         "T02": {"years_in_service": 2},
-        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.7}},
+        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.85}},
     }
     advice = {"least_hours": 3, "established_days": 0}
     builder = Farm(defaults={"advice": advice}, new_type=_TYPE)
@@ -45,12 +45,12 @@ class DemoFeed:
             start=to_datetime(time.time_ns() // WINDOW_NS * WINDOW_NS - _HISTORY_S * SECOND_NS),
             duration=_FOREVER_S,
             rate_hz=10,
-            wind_ms=12,
+            wind_ms=9,
             faults=(scour,),
         )
         catalogue = fleet.farm.catalogue
         self._farm = SimulatedFarm(scenario, catalogue.types[_TYPE], catalogue.designs[_TYPE])
-        self._rounds, self._send = self._farm.rounds(), into_fleet(fleet)
+        self._rounds, self._send = self._farm.rounds(together=True), into_fleet(fleet)
 
     def catch_up(self, stop: Event, progress: Callable[[str, int, int], None]) -> None:
         """Feeds the history, up to the last ten-minute mark before the demo began."""

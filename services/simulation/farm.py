@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, to_ns
+from rotorwatch.models.farm.fitting import scenario_channels
 from rotorwatch.models.farm.scenario import Scenario
-from rotorwatch.models.farm.turbine import SimulatedTurbine, Window, channel_units, chosen_channels
+from rotorwatch.models.farm.turbine import SimulatedTurbine, Window
 from rotorwatch.models.signals.roles import ROLES
 from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.controller import Plant
@@ -17,21 +18,24 @@ class SimulatedFarm:
     """`units` has the channels that the turbines give."""
 
     def __init__(self, scenario: Scenario, kind: TurbineType, design: Design) -> None:
-        self.scenario, self.kind, self.design = scenario, kind, design
-        self.start_ns = to_ns(scenario.start)
-        known = channel_units(design, kind.gear)
-        self.units = {name: known[name] for name in chosen_channels(scenario, design, kind.gear)}
-        plant = Plant.of(design, scenario.derating)
-        self._turbines = [
-            SimulatedTurbine(scenario, number, plant, kind.gear).windows()
-            for number in range(scenario.turbines)
-        ]
+        self.scenario, self.kind, self.start_ns = scenario, kind, to_ns(scenario.start)
+        self.units = scenario_channels(scenario, design, kind.gear)
+        self._plant = Plant.of(design, scenario.derating)
 
-    def rounds(self) -> Iterator[list[Window]]:
-        """Every turbine's next ten minutes. The kernels let go of the GIL, so threads do help."""
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, len(self._turbines))) as pool:
-            while windows := list(filter(None, pool.map(lambda t: next(t, None), self._turbines))):
-                yield windows
+    def rounds(self, together: bool) -> Iterator[list[Window]]:
+        """The next ten minutes of some turbines. Unless they must all keep `together`, a few run
+        to the end before the next few, so that memory does not grow with the farm."""
+        count = self.scenario.turbines
+        threads = min(os.cpu_count() or 1, count)  # the kernels let go of the GIL
+        batch = count if together else threads
+        with ThreadPoolExecutor(threads) as pool:
+            for first in range(0, count, batch):
+                turbines = [
+                    SimulatedTurbine(self.scenario, number, self._plant, self.kind.gear).windows()
+                    for number in range(first, min(first + batch, count))
+                ]
+                while windows := list(filter(None, pool.map(lambda t: next(t, None), turbines))):
+                    yield windows
 
     def frame(self, window: Window) -> Frame:
         """The channels that have a standard role. The others need settings of their own."""

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -17,8 +16,6 @@ from rotorwatch.services.config.documents import Document
 from rotorwatch.services.config.writing import toml_text
 from rotorwatch.services.simulation.farm import SimulatedFarm
 
-Format = Literal["csv", "parquet"]
-
 _TRUTH, _SETTINGS, _SCENARIO, _TYPE = "truth.csv", "farm.toml", "scenario.toml", "type.toml"
 _SIGNALS = re.compile(r"T\d{2,4}-\d{4,}\.(csv|parquet)")
 _FILE_S = 3600
@@ -27,14 +24,14 @@ _MARK = "Written by rotorwatch simulate. The signals are from our own simulator,
 
 
 class FarmFolder:
-    """The truth is appended as it comes. Without a `form`, the signals are not written."""
+    """The truth is appended as it comes. `form` is csv or parquet, or None to write no signals."""
 
     def __init__(
         self,
         path: Path,
         farm: SimulatedFarm,
         catalogue: Catalogue,
-        form: Format | None,
+        form: str | None,
         overwrite: bool,
     ) -> None:
         self.truth, self.settings = path / _TRUTH, path / _SETTINGS
@@ -54,10 +51,7 @@ class FarmFolder:
         self._write_toml(_SCENARIO, {"type": kind} | scenario)
 
     def add(self, window: Window) -> None:
-        rows = [
-            {"turbine": window.turbine, **truth.cells(self._farm.design.hull is not None)}
-            for truth in window.truths
-        ]
+        rows = [{"turbine": window.turbine, **truth.cells()} for truth in window.truths]
         starts = self._times(np.array([truth.start_s * SECOND_NS for truth in window.truths]))
         with self.truth.open("ab") as file:
             table = pl.DataFrame(rows, infer_schema_length=None).insert_column(
@@ -68,11 +62,12 @@ class FarmFolder:
             )
         if self._form:
             self._waiting.setdefault(window.turbine, []).append(window)
-            if (window.start_s + sum(truth.duration_s for truth in window.truths)) % _FILE_S == 0:
+            end_s = window.start_s + window.duration_s
+            if end_s % _FILE_S == 0 or end_s == self._farm.scenario.duration:
                 self._write(self._waiting.pop(window.turbine))
 
     def close(self) -> None:
-        """Writes the hours that are not whole."""
+        """Writes what a run that was cut short has left."""
         while self._waiting:
             self._write(self._waiting.popitem()[1])
 

@@ -86,7 +86,7 @@ def test_the_spars_side_side_mode_is_within_three_percent(data, cli, name):
     for channel in ("TwrBsMxt", "NcIMUTAys"):
         found = cli("modes", path, "--channel", channel, "--json").json
         assert found["modes"][0]["frequency_hz"] == pytest.approx(0.50, rel=0.03)
-    for kind, reference in (("nrel-5mw-spar", 0.49), ("generic", None)):
+    for kind, reference in (("nrel-5mw-spar", pytest.approx(0.49, rel=0.02)), ("generic", None)):
         status = cli("replay", path, "--type", kind, "--store", kind, "--json").turbine
         assert status["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.50, rel=0.03)
         assert status["modes"]["tower_ss_1"]["reference_hz"] == reference

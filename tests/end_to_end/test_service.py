@@ -1,3 +1,4 @@
+import re
 import shutil
 import signal
 import socket
@@ -54,6 +55,22 @@ def test_a_port_in_use_gets_a_short_message(cli):
         assert "--port" in cli("serve", "--port", taken.getsockname()[1]).refusal
 
 
+def test_a_simulated_farm_feeds_the_service_and_hears_of_a_refusal(start, cli):
+    service = start("serve", "--store", "live", *LAND)
+    options = ("--url", service.http.base_url, "--duration", "12min", "--rate", 10, "--overwrite")
+    assert cli("simulate", *options, "--turbines", 2).status == 0
+    turbines = service.http.get("/api/v1/turbines").json()["turbines"]
+    assert [(t["id"], t["loads"]["blade3_edge"]["samples"]) for t in turbines] == [
+        ("T01", 7200),
+        ("T02", 7200),
+    ]
+    peak_n = 1e3 * turbines[0]["tooth_force"]["latest_kn"]
+    metrics = service.http.get("/metrics").text
+    (found,) = re.findall(r'rotorwatch_tooth_force_newtons{turbine="T01"} (\S+)', metrics)
+    assert float(found) == pytest.approx(peak_n)
+    assert "more than a day from now" in cli("simulate", *options, "--start", "2100-01-01").refusal
+
+
 def test_the_demo_finds_its_seeded_faults_and_a_real_prometheus_reads_them(start, tmp_path):
     if not (shutil.which("prometheus") and shutil.which("promtool")):
         pytest.skip("needs prometheus and promtool: apt-get install prometheus")
@@ -66,7 +83,7 @@ def test_the_demo_finds_its_seeded_faults_and_a_real_prometheus_reads_them(start
         [],
     ]
     assert [t["advice"]["action"] for t in turbines] == ["continue", "continue", "derate"]
-    assert "synthetic" in demo.log.read_text()
+    assert "our own simulator" in demo.log.read_text()
 
     checked = subprocess.run(
         ["promtool", "check", "metrics"],

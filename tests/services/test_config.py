@@ -4,7 +4,8 @@ import pytest
 from rotorwatch.detectors.monitor.wiring import wire_up
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.config.farm import load_farm, shipped_types
+from rotorwatch.services.config.catalogue import shipped_catalogue
+from rotorwatch.services.config.farm import load_farm
 
 
 @pytest.fixture
@@ -89,7 +90,8 @@ def test_a_turbine_amends_the_defaults_and_a_type_amends_its_base(farm):
         hot_spots.tower_base.curve.detail = "F"
     """)
     a, b = loaded.settings_for("A"), loaded.settings_for("B")
-    assert (a.type.modes.tower_ss_1, a.type.modes.tower_fa_1) == (0.29, 0.324)
+    references = loaded.with_references(a, None).reference_modes(12.1, 0)
+    assert (references.tower_ss_1, references.tower_fa_1) == (0.29, pytest.approx(0.335, rel=0.05))
     assert (a.target_life_years, b.target_life_years) == (25, 30)
     spot = b.all_hot_spots["tower_base"]
     assert (spot.curve.detail, spot.diameter_m) == ("F", 6)
@@ -141,7 +143,7 @@ def test_a_turbine_that_is_not_listed_needs_a_type(farm):
     assert farm("[turbines.T01]", "nrel-5mw-spar").settings_for("T02").type.name == "nrel-5mw-spar"
 
 
-@pytest.mark.parametrize("name", shipped_types())
+@pytest.mark.parametrize("name", shipped_catalogue().types)
 def test_settings_survive_being_stored(name):
     turbine = load_farm(None, name, columns={"azimuth": "azi [rad]"}).settings_for("T01")
     stored = turbine.model_dump_json()
