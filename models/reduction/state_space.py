@@ -35,7 +35,9 @@ class StateSpace:
 
     @property
     def stable(self) -> bool:
-        return bool((np.linalg.eigvals(self.a).real < 0).all())
+        """By more than rounding."""
+        roots = np.linalg.eigvals(self.a)
+        return bool((roots.real < -1e-10 * np.abs(roots).max(initial=0)).all())
 
     def gain(self, frequencies_hz: Floats) -> Complexes:
         """From the first input to the first output."""

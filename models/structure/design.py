@@ -18,6 +18,19 @@ Positives = tuple[PositiveFloat, ...]
 Stations = Annotated[tuple[float, ...], Field(min_length=2, max_length=2000)]
 
 _JOINT_M = 0.01  # ends that should meet may be rounded this far apart
+# No turbine has a figure outside these in SI units, and products of such figures stay finite.
+_SMALLEST, _LARGEST = 1e-20, 1e20
+
+
+def _check_sizes(values: object, name: str) -> None:
+    if isinstance(values, dict):
+        for key, value in values.items():
+            _check_sizes(value, f"{name}.{key}" if name else key)
+    elif isinstance(values, tuple):
+        for value in values:
+            _check_sizes(value, name)
+    elif isinstance(values, float) and values and not _SMALLEST <= abs(values) <= _LARGEST:
+        raise ValueError(f"{name} is {values:g}, which is no figure of a turbine")
 
 
 def _check_table(table: Parameters, key: str, *columns: str) -> None:
@@ -291,6 +304,7 @@ class Design(Parameters):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        _check_sizes(self.model_dump(exclude={"airfoils"}), "")
         if self.power.rated_kw is None:
             raise ValueError("the type needs power.rated_kw")
         for name in self.planform.airfoil:

@@ -5,6 +5,7 @@ costs nothing extra, where marching would wait for it to die away.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,8 +92,9 @@ class PeriodicSolver:
 
     def at(self, wind_ms: float, speed_rad_s: float, pitch_rad: float) -> OperatingPoint:
         for _ in ("from the last solution", "from rest"):
-            if point := self._solve(wind_ms, speed_rad_s, pitch_rad):
-                return point
+            with suppress(np.linalg.LinAlgError):
+                if point := self._solve(wind_ms, speed_rad_s, pitch_rad):
+                    return point
             self._start_afresh()
         raise NoSteadyStateError(
             f"The model has no steady state at {wind_ms:.1f} m/s, {speed_rad_s / RPM:.2f} rpm and "

@@ -128,6 +128,8 @@ class Simulator:
         columns, at_rest = [*free, *(SIZE + free)], np.zeros((1, ARGUMENTS))
         nudges = np.full(len(columns), NUDGE)
         slopes = derivatives(machine, at_rest, flows, layout.FROZEN, columns, nudges)[0, free]
+        if not np.isfinite(slopes).all():
+            raise InputError("The model's masses are too far apart in size to be solved for.")
         roots, shapes = np.linalg.eig(
             np.vstack([np.eye(len(free), 2 * len(free), len(free)), slopes])
         )

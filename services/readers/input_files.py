@@ -50,7 +50,7 @@ class InputFile:
         if default is not None and (not self.has(name) or self.text(name).casefold() == "default"):
             return default
         if (value := _number(self.text(name))) is None:
-            raise self.error(f'{name} is "{self.text(name)[:40]}", which is not a number.')
+            raise self.error(f"{name} is {self.text(name)[:40]!r}, which is not a number.")
         return value
 
     def count(self, name: str) -> int:

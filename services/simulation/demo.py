@@ -15,7 +15,7 @@ from rotorwatch.services.simulation.feeds import into_fleet, send_in_time
 
 STORY = (
     "Three NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 9 m/s. T01 is "
-    "sound. Scour took 7 m of seabed from T02 an hour ago. T03 is twelve years old, with most of "
+    "sound. Scour took 9 m of seabed from T02 an hour ago. T03 is twelve years old, with most of "
     "its tower's life used. Here four hours of data are enough for advice; a real farm waits for "
     "thirty days."
 )
@@ -28,7 +28,7 @@ def demo_farm() -> Farm:
     entries: dict[str, Document] = {
         "T01": {"years_in_service": 2},
         "T02": {"years_in_service": 2},
-        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.85}},
+        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.78}},
     }
     advice = {"least_hours": 3, "established_days": 0}
     builder = Farm(defaults={"advice": advice}, new_type=_TYPE)
@@ -38,7 +38,7 @@ def demo_farm() -> Farm:
 
 class DemoFeed:
     def __init__(self, fleet: Fleet, seed: int) -> None:
-        scour = Fault(kind="scour", turbine="T02", size=7, start=_HISTORY_S - _FAULT_S)
+        scour = Fault(kind="scour", turbine="T02", size=9, start=_HISTORY_S - _FAULT_S)
         scenario = Scenario(
             seed=seed,
             turbines=len(fleet.farm.turbines),

@@ -47,6 +47,18 @@ def test_the_example_farm_gives_one_damage_from_moments_and_from_their_gauges(cl
     )
 
 
+def test_the_example_types_are_softer_and_run_lower_than_the_one_they_are_based_on(cli):
+    Path("ours.toml").write_text(block("types.md", "toml"))
+    lowest = [
+        cli("model", "turbine", "--type", kind, "--json").json["modes"][0]["frequency_hz"]
+        for kind in ("ours.toml", "nrel-5mw-monopile")
+    ]
+    assert lowest[0] < 0.95 * lowest[1]
+    simple = ROOT / "examples/simple-torque-law.toml"
+    cli("simulate", "--type", simple, "--wind", 24, "--duration", "3min", "--channel", "power")
+    assert np.loadtxt("simulated/T01-0001.csv", delimiter=",", skiprows=1, usecols=1).mean() < 4800
+
+
 def test_the_python_example_counts_the_astm_signal():
     names = {}
     exec(block("fatigue.md", "python"), names)

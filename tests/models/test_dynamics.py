@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 
-from designs import BLADES, SHAFT, SQUARE, TOWER, G, design, order, plant, spell, uniform_blade
+from designs import (
+    BLADES,
+    SHAFT,
+    SQUARE,
+    TOWER,
+    G,
+    design,
+    frequencies,
+    order,
+    plant,
+    spell,
+    uniform_blade,
+)
 from rotorwatch.models.compiled import kernel, part
 from rotorwatch.models.dynamics import layout
 from rotorwatch.models.dynamics.layout import DRIVETRAIN, GENERATOR, SIZE, records
@@ -193,6 +205,44 @@ def test_a_stop_feathers_the_rotor_and_a_start_brings_it_back_without_overspeed(
     assert started["power"][-1000:].mean() == pytest.approx(5000, rel=0.02)
     assert started["rotor_speed"].max() < 1.2 * 12.1
     assert not running.held_back
+
+
+def scaled(table, size):
+    """The same materials and tip speed: each figure goes with the powers of length in its unit."""
+    powers = {"_kg_m2": 5, "polar_inertia_kg_m": 4, "_kg_m": 2, "_kg": 3, "_nm2": 4, "_m": 1}
+    powers |= {
+        "_nm_rad": 3,
+        "_nms_rad": 4,
+        "_kw": 2,
+        "_rpm": -1,
+        "_hz": -1,
+        "_deg_s": -1,
+        "_per_s": -1,
+    }
+
+    def one(key, value):
+        if isinstance(value, dict):
+            return scaled(value, size)
+        power = next((power for end, power in powers.items() if key.endswith(end)), None)
+        return value if power is None or value is None else (np.array(value) * size**power).tolist()
+
+    return {key: one(key, value) for key, value in table.items()}
+
+
+@pytest.mark.parametrize("size", [0.15, 1.8])
+def test_a_turbine_of_another_size_follows_the_laws_of_similarity_with_derived_gains(size):
+    gains = dict.fromkeys(("torque_gain_nms2", "proportional_s", "integral", "half_gain_pitch_deg"))
+    other = plant(**scaled(design(controller=gains).model_dump(), size))
+    ours, theirs = (frequencies(turbine, off=["generator"]) for turbine in (other, plant()))
+    # Only gravity breaks the similarity.
+    assert {
+        name: hz * size for name, hz in ours.items() if "flap_2" in name or "drive" in name
+    } == pytest.approx(
+        {name: hz for name, hz in theirs.items() if "flap_2" in name or "drive" in name}, rel=0.01
+    )
+    channels = LoadCase(17, 2.0, duration_s=60, settling_s=20).run(other, 8).channels
+    assert channels["power"].mean() == pytest.approx(5000 * size**2, rel=0.02)
+    assert channels["rotor_speed"] == pytest.approx(np.full(1500, 12.1 / size), rel=0.15)
 
 
 def test_a_run_that_diverges_stops_and_says_where_and_when():

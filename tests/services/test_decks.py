@@ -117,7 +117,7 @@ def test_what_the_model_cannot_take_from_a_deck_is_said(cli, deck):
     ("file", "pattern", "replacement", "message"),
     [
         (ELASTO, r"3(\s+NumBl)", r"2\1", "NumBl is 2"),
-        (ELASTO, "240000", "heavy", 'NacMass is "heavy"'),
+        (ELASTO, "240000", "heavy", "NacMass is 'heavy'"),
         (ELASTO, "240000", "-240000", "model.nacelle.mass_kg: Input should be greater than 0"),
         (ELASTO, r".*OverHang.*\n", "", "NREL5MW_ED_Onshore.dat: OverHang is missing"),
         (ELASTO, "_Blade.dat", "_Gone.dat", "_Gone.dat: No such file"),

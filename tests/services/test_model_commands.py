@@ -106,6 +106,7 @@ def test_a_mistake_in_the_options_is_named(cli, arguments, message):
     ("text", "message"),
     [
         ("model.nacelle.mass_kg = -1", "model.nacelle.mass_kg: Input should be greater than 0"),
+        ("model.hub.mass_kg = 1e200", "hub.mass_kg is 1e+200, which is no figure of a turbine"),
         ("model.hub.mass_kg = nan", "model.hub.mass_kg: Input should be a finite number"),
         (f"model.tower.mass_kg_m = {[5000] * 10 + [-1]}", "model.tower.mass_kg_m.10"),
         (
