@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench install
+.PHONY: kafka demo test lint bench install
 
 demo: install
 	@$(BIN)/rotorwatch demo $(ARGS)
+
+kafka:
+	@$(PYTHON) deploy/kafka/broker.py $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -q $(ARGS)

@@ -8,10 +8,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+import broker
 from rotorwatch.services.cli.main import main
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.store.database import Store
+from servers import Postgres
 from support import ROOT
 
 settings.register_profile(
@@ -45,6 +47,29 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the public records in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """One broker for all tests. Each takes a prefix of its own for its topics."""
+    if lacking := broker.missing():
+        pytest.skip(lacking)
+    running = broker.Broker(tmp_path_factory.mktemp("kafka"), broker.free_port())
+    running.start()
+    yield running
+    running.stop()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not Postgres.programs():
+        pytest.skip("needs PostgreSQL: apt-get install postgresql")
+    running = Postgres()
+    try:
+        running.start()
+        yield running
+    finally:
+        running.remove()
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -20,6 +20,7 @@ LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1e-5, 1e5
 LARGEST_VALUE = 1e15
 # A start written in whole milliseconds must not move a sample on a mark into the window before.
 _ROUNDING_NS = 900_000
+GOOD, UNCERTAIN, BAD = range(3)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -81,12 +82,17 @@ class Run:
 
 @dataclass(frozen=True)
 class Frame:
-    """A run of samples on some channels of one turbine. A label may end in a unit in brackets."""
+    """A run of samples on some channels of one turbine. A label may end in a unit in brackets.
+
+    `quality` has the source's flag for each sample of the channels that have any. The monitor takes
+    a sample that is not GOOD as missing.
+    """
 
     turbine: str
     start_ns: int
     rate_hz: float
     channels: Mapping[str, Floats]
+    quality: Mapping[str, bytes] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_turbine_id(self.turbine)
@@ -97,8 +103,14 @@ class Frame:
         if not self.channels:
             raise InputError("channels: the frame has no channel.")
         first = next(iter(self.channels))
-        for label, values in self.channels.items():
-            if len(values) != self.samples:
+        for label, flags in self.quality.items():
+            if len(flags) != len(self.channels.get(label, ())) or max(flags, default=GOOD) > BAD:
+                raise InputError(
+                    f"quality.{label}: give 0 (good), 1 (uncertain) or 2 (bad) for each sample of "
+                    "a channel of that name."
+                )
+        for label in self.channels:
+            if len(values := self.trusted(label)) != self.samples:
                 raise InputError(
                     f"channels.{label}: {len(values)} samples, but {first} has {self.samples}. "
                     "Send a channel with another rate in a frame of its own."
@@ -110,6 +122,20 @@ class Frame:
                 )
         if not 0 <= self.start_ns <= self.end_ns < LAST_NS:
             raise InputError("start: the samples must lie between the years 1970 and 2200.")
+
+    def trusted(self, label: str) -> Floats:
+        """A channel's values, with NaN for those that are flagged."""
+        values, flags = self.channels[label], self.quality.get(label)
+        return np.where(np.frombuffer(flags, np.uint8), np.nan, values) if flags else values
+
+    def cut(self, first: int, stop: int) -> "Frame":
+        return Frame(
+            self.turbine,
+            self.start_ns + round(first * SECOND_NS / self.rate_hz),
+            self.rate_hz,
+            {label: values[first:stop] for label, values in self.channels.items()},
+            {label: flags[first:stop] for label, flags in self.quality.items()},
+        )
 
     @property
     def samples(self) -> int:

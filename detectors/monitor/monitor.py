@@ -74,7 +74,7 @@ class Monitor:
     def ingest(self, frame: Frame) -> Receipt:
         """Takes in the samples not seen before. A frame that is refused changes nothing."""
         wiring = self._wiring(frame)
-        channels = {w.role.name: w.convert(frame.channels[at]) for at, w in wiring.wires.items()}
+        channels = {w.role.name: w.convert(frame.trusted(at)) for at, w in wiring.wires.items()}
         Frame(frame.turbine, frame.start_ns, frame.rate_hz, channels)  # a gain can overflow too
         receipt = Receipt(unused=wiring.unused)
         by_window: dict[int, list[tuple[str, Run]]] = {}

@@ -17,18 +17,27 @@ JSON_TYPE, BINARY_TYPE = "application/json", "application/msgpack"
 _NOT_JSON = re.compile(rb'"([^"]{1,80})"\s*:\s*\[[^\]\["]*?(NaN|Infinity)')
 
 Values = TypeVar("Values")
+Flags = TypeVar("Flags")
+FlagList = list[Annotated[int, msgspec.Meta(ge=0, le=2)]]
 
 
-class WireFrame(msgspec.Struct, Generic[Values], forbid_unknown_fields=True):
+class WireFrame(msgspec.Struct, Generic[Values, Flags], forbid_unknown_fields=True):
     turbine: str
     start: Annotated[datetime, msgspec.Meta(tz=True)]
     rate_hz: float
     channels: dict[str, Values]
+    quality: dict[str, Flags] = {}
     version: Literal[1] = 1
 
 
-class JsonFrame(WireFrame[list[float | None]]):
+class JsonFrame(WireFrame[list[float | None], FlagList]):
     """A run of evenly spaced samples on some channels of one turbine. A missing sample is null."""
+
+
+_TextFrame, _BinaryFrame = (
+    WireFrame[msgspec.Raw, FlagList],
+    WireFrame[msgspec.Raw, bytes | FlagList],
+)
 
 
 def split_body(body: bytes, binary: bool) -> tuple[list[bytes], bool]:
@@ -51,19 +60,28 @@ def decode_frame(data: bytes, binary: bool = False) -> Frame:
     """Raises an InputError whose message starts with the field at fault."""
     codec = msgspec.msgpack if binary else msgspec.json
     try:
-        wire = codec.decode(data, type=WireFrame[msgspec.Raw])
+        wire = codec.decode(data, type=_BinaryFrame if binary else _TextFrame)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise _refusal(error, data) from None
     channels = {label: _values(label, raw, binary) for label, raw in wire.channels.items()}
-    return Frame(wire.turbine, to_ns(wire.start), wire.rate_hz, channels)
+    quality = {label: bytes(flags) for label, flags in wire.quality.items()}
+    return Frame(wire.turbine, to_ns(wire.start), wire.rate_hz, channels, quality)
 
 
 def encode_frame(frame: Frame) -> bytes:
     """The binary form: the JSON's fields in MessagePack, with samples as little-endian float64."""
     channels = {label: values.astype("<f8").tobytes() for label, values in frame.channels.items()}
-    return msgspec.msgpack.encode(
-        WireFrame(frame.turbine, to_datetime(frame.start_ns), frame.rate_hz, channels)
-    )
+    start, quality = to_datetime(frame.start_ns), dict(frame.quality)
+    return msgspec.msgpack.encode(WireFrame(frame.turbine, start, frame.rate_hz, channels, quality))
+
+
+def pieces(frame: Frame, most_bytes: int) -> list[Frame]:
+    """A frame cut in time, so that no piece's binary form is larger than a limit."""
+    fixed = 400 + sum(2 * len(label.encode()) + 20 for label in frame.channels)
+    samples = max((most_bytes - fixed) // (8 * len(frame.channels) + len(frame.quality)), 1)
+    if frame.samples <= samples:
+        return [frame]
+    return [frame.cut(first, first + samples) for first in range(0, frame.samples, samples)]
 
 
 def _values(label: str, raw: msgspec.Raw, binary: bool) -> Floats:

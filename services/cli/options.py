@@ -46,5 +46,9 @@ Timezone = Annotated[
 DateOrder = Annotated[
     DayFirst | None, Option("--date-order", help="Whether 01/02 is day-month or month-day.")
 ]
+Brokers = Annotated[
+    list[str] | None,
+    Option("--broker", metavar="HOST:PORT", help="A Kafka broker. May be repeated."),
+]
 Host = Annotated[str, Option("--host", help="The address to listen on.")]
 Port = Annotated[int, Option("--port", min=0, max=65535, help="0 takes any free port.")]

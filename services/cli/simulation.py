@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated
@@ -71,12 +72,15 @@ def simulate(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
     url: Annotated[str | None, Option(help="Feed a running service.")] = None,
     store: Annotated[str | None, Option(help="Feed a store: a folder or a database URL.")] = None,
+    brokers: opt.Brokers = None,
     live: Annotated[bool, Option("--live", help="Feed each sample when its time comes.")] = False,
     config: opt.Config = None,
     as_json: opt.Json = False,
 ) -> None:
     """Simulate turbines with known faults, into files or a service, with the truth beside them."""
     from rotorwatch.models.signals.roles import ROLES
+    from rotorwatch.services.outlets.choice import open_outlets
+    from rotorwatch.services.outlets.outlet import deliver
     from rotorwatch.services.simulation import feeds
     from rotorwatch.services.simulation.farm import SimulatedFarm
     from rotorwatch.services.simulation.files import FarmFolder
@@ -88,9 +92,9 @@ def simulate(
     )
     from rotorwatch.services.waiting import compiling
 
-    feeding = url is not None or store is not None
+    feeding = url is not None or store is not None or bool(brokers)
     if live and not feeding:
-        raise InputError("--live needs --url or --store.")
+        raise InputError("--live needs --url, --broker or --store.")
     now = datetime.now(UTC).replace(microsecond=0) if live else None
     sea = "height_m", "peak_period_s", "heading_deg"
     options = {
@@ -114,7 +118,8 @@ def simulate(
     }
     settings, named = load_scenario(scenario, options)
     farm, kind, design = modelling.load_model(config, type_name or named or modelling.LAND)
-    sends: list[Send] = [] if url is None else [feeds.Service(url).send]
+    outlets = open_outlets(farm, url, brokers)
+    sends: list[Send] = [partial(deliver, outlet) for outlet in outlets]
     with compiling():
         simulated = SimulatedFarm(settings, kind, design)
     if feeding and not simulated.units.keys() & ROLES.keys():
@@ -124,6 +129,8 @@ def simulate(
     written = form or (None if feeding else Form.CSV)
     try:
         with ExitStack() as stack:
+            for outlet in outlets:
+                stack.callback(outlet.close)
             if store is not None:
                 sends.append(feeds.into_fleet(stack.enter_context(open_fleet(store, farm))))
             folder = FarmFolder(out, simulated, farm.catalogue, written, overwrite)
@@ -146,7 +153,8 @@ def simulate(
         f"with seed {settings.seed}. The true state is in {folder.truth}."
     )
     if feeding:
-        say(f"The signals went to {' and '.join(filter(None, (url, store and 'the store')))}.")
+        places = url, "Kafka" if brokers else None, "the store" if store else None
+        say(f"The signals went to {' and '.join(filter(None, places))}.")
     if written:
         say("To run a turbine through the monitor:")
         say(
@@ -158,9 +166,9 @@ def _run(farm: "SimulatedFarm", folder: "FarmFolder", sends: Sequence["Send"], l
     from rotorwatch.detectors.monitor.frames import Frame
     from rotorwatch.services.simulation.feeds import send_in_time
 
-    def send(frame: Frame) -> None:
+    def send(frames: Sequence[Frame]) -> None:
         for destination in sends:
-            destination(frame)
+            destination(frames)
 
     done_s, all_s = 0, farm.scenario.turbines * farm.scenario.duration
     with progress() as advance:
@@ -173,5 +181,4 @@ def _run(farm: "SimulatedFarm", folder: "FarmFolder", sends: Sequence["Send"], l
             if live:
                 send_in_time(frames, send, Event())
             else:
-                for frame in frames:
-                    send(frame)
+                send(frames)

@@ -1,6 +1,6 @@
 """A farm's turbines and types, from farm.toml and from what ships with the product."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.models.turbine.references import ReferenceTable
 from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
+from rotorwatch.services.config.kafka import KafkaSettings
 from rotorwatch.services.config.references import references_of
 
 DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
@@ -27,6 +28,8 @@ class _FarmFile(Parameters):
     defaults: dict[str, Any] = Field(default_factory=dict)
     types: dict[str, dict[str, Any]] = Field(default_factory=dict)
     turbines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    kafka: KafkaSettings = KafkaSettings()
+    gateway: dict[str, Any] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Farm:
     new_type: str | None = None
     retype: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    gateway: Document = field(default_factory=dict)  # the gateway checks its own table
     _references: dict[str, ReferenceTable] = field(default_factory=dict, repr=False)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
@@ -55,6 +60,12 @@ class Farm:
         kept = {n: s for n, s in turbine.channels.items() if fold_name(s.column or "") not in taken}
         channels = {**kept, **self.columns}
         return validated(Turbine, turbine.model_dump() | {"channels": channels}, "--map")
+
+    def kafka_at(self, brokers: Sequence[str]) -> KafkaSettings:
+        """Brokers from the command line, each perhaps a list with commas, replace the file's."""
+        listed = [address.strip() for text in brokers for address in text.split(",")]
+        given = {"brokers": listed} if listed else {}
+        return validated(KafkaSettings, self.kafka.model_dump() | given, "--broker")
 
     def references_for(self, type_name: str) -> ReferenceTable | None:
         """Slow the first time, so only the monitor asks for them."""
@@ -131,6 +142,7 @@ def load_farm(
     if new_type is not None:
         new_type = catalogue.type_named(catalogue.name_of(new_type, Path()), "--type").name
     farm = Farm(where, catalogue, file.defaults, {}, new_type, retype, columns or {})
+    farm = replace(farm, kafka=file.kafka.in_folder(folder), gateway=file.gateway)
     if not file.turbines:
         farm.build({}, where)
     turbines = {}

@@ -58,8 +58,7 @@ class DemoFeed:
             if stop.is_set():
                 return
             progress("Simulating four hours of history", done_s, _HISTORY_S)
-            for window in next(self._rounds):
-                self._send(self._farm.frame(window))
+            self._send(list(map(self._farm.frame, next(self._rounds))))
 
     def run_live(self, stop: Event) -> None:
         while not stop.is_set():

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from rotorwatch.models.signals.roles import ROLES
+from rotorwatch.services.outlets import outlet
 from rotorwatch.services.simulation import feeds
 from support import assert_alike, frames_of
 
@@ -138,7 +139,7 @@ def test_a_run_that_diverges_stops_with_a_message_and_keeps_what_it_had(cli):
         ("--wind 8 --step 25", "is not WIND@TIME"),
         ("--waves 2,8", "stands on land"),
         ("--channel torque", 'no channel "torque"'),
-        ("--live", "--live needs --url or --store"),
+        ("--live", "--live needs --url, --broker or --store"),
         ("--url ftp://127.0.0.1", "is not an address"),
         ("--store s --channel thrust", "only channels with a standard role"),
     ],
@@ -149,12 +150,12 @@ def test_a_mistake_is_named_before_anything_is_written(cli, arguments, message):
 
 
 def test_a_service_that_is_not_there_is_named(cli, monkeypatch):
-    monkeypatch.setattr(feeds, "_WAITS_S", (0,))
+    monkeypatch.setattr(outlet, "_WAITS_S", (0,))
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unheard.getsockname()[1]}"
         assert (
-            f"{url} did not take a frame of T01: Connection refused"
+            f"{url} does not answer: Connection refused"
             in cli("simulate", *SHORT, "--url", url).refusal
         )
 
@@ -163,7 +164,7 @@ def test_a_live_feed_sends_every_sample_once_and_none_before_its_time(monkeypatc
     monkeypatch.setattr(feeds, "_LIVE_FRAME_S", 0.05)
     values, sent = np.arange(130.0), []
     frames = frames_of({"power": values}, 100, start_ns=time.time_ns() - 10**9)
-    feeds.send_in_time(frames, lambda frame: sent.append((time.time_ns(), frame)), Event())
+    feeds.send_in_time(frames, lambda due: sent.append((time.time_ns(), due[0])), Event())
     assert (
         np.concatenate([frame.channels["power"] for _, frame in sent]).tolist() == values.tolist()
     )

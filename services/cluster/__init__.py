@@ -1,0 +1,1 @@
+"""The fleet on Kafka: topics, and the Faust worker."""

@@ -1,0 +1,86 @@
+"""The topics, and creating them."""
+
+import logging
+from typing import Any
+
+from kafka import KafkaAdminClient
+from kafka.errors import KafkaError, TopicAlreadyExistsError
+
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.fatigue.life import DAY_S
+from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
+from rotorwatch.services.config.secrets import read_secret
+from rotorwatch.services.outlets.outlet import UnavailableError
+
+FRAMES, DEAD_LETTERS = "frames", "dead-letters"
+SUMMARIES, STATUS, ALERTS, ADVICE = "summaries", "status", "alerts", "advice"
+# Kafka's default limit is a mebibyte, for a batch with its headers.
+LARGEST_MESSAGE = 900_000
+TIMEOUT_S = 15
+_MOST_REPLICAS = 3
+
+
+def topic(settings: KafkaSettings, name: str) -> str:
+    return f"{settings.prefix}.{name}"
+
+
+def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """For kafka-python, whose own log repeats what our errors say."""
+    if not settings.brokers:
+        raise InputError("Give --broker HOST:PORT, or kafka.brokers in farm.toml.")
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    plain, tls = ("SASL_PLAINTEXT", "SASL_SSL") if settings.sasl else ("PLAINTEXT", "SSL")
+    return {
+        "bootstrap_servers": list(settings.brokers),
+        "client_id": "rotorwatch",
+        "security_protocol": tls if settings.tls else plain,
+        "ssl_context": settings.tls_context(),
+        "sasl_mechanism": settings.sasl,
+        "sasl_plain_username": settings.username,
+        "sasl_plain_password": read_secret(PASSWORD) if settings.sasl else None,
+        "bootstrap_timeout_ms": 1000 * TIMEOUT_S // 3,
+        "request_timeout_ms": 1000 * TIMEOUT_S * 2 // 3,
+        "reconnect_backoff_max_ms": 1000,
+    }
+
+
+def unavailable(settings: KafkaSettings, error: Exception) -> UnavailableError:
+    cause = str(error).removeprefix(f"{type(error).__name__}: ")[:200] or type(error).__name__
+    advice = (
+        "the address, the certificate and the password"
+        if settings.tls or settings.sasl
+        else "the address"
+    )
+    return UnavailableError(
+        f"{settings.where} cannot be used: {cause.rstrip('.')}. Check {advice}."
+    )
+
+
+def create_topics(settings: KafkaSettings, names: tuple[str, ...]) -> None:
+    """Those that do not exist yet. Where they all do, no right to create any is needed."""
+    options = client_options(settings)
+    try:
+        admin = KafkaAdminClient(**options)
+        try:
+            existing = set(admin.list_topics())
+            for name in (name for name in names if topic(settings, name) not in existing):
+                _create(admin, settings, name)
+        finally:
+            admin.close()
+    except (KafkaError, OSError) as error:
+        raise unavailable(settings, error) from None
+
+
+def _create(admin: KafkaAdminClient, settings: KafkaSettings, name: str) -> None:
+    replicas = settings.replicas or min(len(admin.describe_cluster()["brokers"]), _MOST_REPLICAS)
+    configs = {"min.insync.replicas": str(max(replicas - 1, 1))}
+    if name in (STATUS, ADVICE):  # a new reader wants each turbine's latest, however old
+        configs["cleanup.policy"] = "compact"
+    else:
+        configs["retention.ms"] = str(round(1000 * DAY_S * settings.retention_days))
+    layout = {"num_partitions": settings.partitions, "replication_factor": replicas}
+    try:
+        new = {topic(settings, name): layout | {"configs": configs}}
+        admin.create_topics(new, wait_for_metadata=True)
+    except TopicAlreadyExistsError:
+        return  # another process was quicker

@@ -1,0 +1,1 @@
+"""From a plant's protocols to frames."""

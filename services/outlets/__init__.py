@@ -1,0 +1,1 @@
+"""Where frames are sent: a running service, or Kafka."""
