@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: kafka demo test lint bench install
+.PHONY: chaos kafka demo test lint bench install
 
 demo: install
 	@$(BIN)/rotorwatch demo $(ARGS)
+
+# A long seeded mix of the failures that the tests run once each.
+chaos: .venv/.dev
+	$(BIN)/pytest -q -s tests/cluster/test_failures.py --faults 100 $(ARGS)
 
 kafka:
 	@$(PYTHON) deploy/kafka/broker.py $(ARGS)

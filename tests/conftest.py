@@ -26,6 +26,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--faults", type=int, help="Mix this many cluster faults, not each once.")
+    parser.addoption("--fault-seed", type=int, default=0, help="Seeds the cluster's faults.")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -5,11 +5,14 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 from broker import free_port
+
+COMMAND = (sys.executable, "-c", "from rotorwatch.services.cli.main import main; main()")
 
 
 def until(condition, timeout_s=120, what=None):

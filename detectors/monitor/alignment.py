@@ -10,6 +10,7 @@ from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.models.arrays import Floats
 
 _SAME_TIME = 0.05  # of a period: closer samples are simultaneous, and only rounded differently
+_SAME_VALUE = 1e-5
 
 
 def joined(runs: Iterable[Run]) -> list[Run]:
@@ -45,6 +46,22 @@ def on_one_grid(runs: Sequence[Run]) -> Run:
     for place, run in zip(places, alike, strict=True):
         values[place : place + len(run.values)] = run.values
     return Run(origin.start_ns, rate_hz, values)
+
+
+def differing(run: Run, counted: Sequence[Run]) -> int:
+    """How many of a run's values differ from those counted at the same times and rate.
+
+    Rounding to the six digits of a file is no difference.
+    """
+    total = 0
+    for other in counted:
+        shift = round((other.start_ns - run.start_ns) / run.period_ns)
+        first, stop = max(shift, 0), min(shift + len(other.values), len(run.values))
+        if first < stop and abs(other.rate_hz / run.rate_hz - 1) < 1e-6:
+            theirs = other.values[first - shift : stop - shift]
+            apart = np.abs(run.values[first:stop] - theirs)
+            total += int(np.count_nonzero(apart > _SAME_VALUE * np.abs(theirs)))
+    return total
 
 
 def at_times_of(target: Run, runs: Sequence[Run]) -> Floats:

@@ -7,7 +7,9 @@ from functools import reduce
 from itertools import groupby
 
 import numpy as np
+from msgspec.structs import replace
 
+from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
 from rotorwatch.detectors.monitor.frames import (
@@ -17,6 +19,7 @@ from rotorwatch.detectors.monitor.frames import (
     WINDOW_NS,
     Frame,
     Run,
+    to_datetime,
 )
 from rotorwatch.detectors.monitor.persistence import (
     Changes,
@@ -25,6 +28,7 @@ from rotorwatch.detectors.monitor.persistence import (
     History,
     Samples,
 )
+from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
@@ -39,16 +43,21 @@ _GRACE_NS = 30 * SECOND_NS
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
 _MARK_NS = 18 * WINDOW_NS
 _BEGINNING_NS = -1
+_NEARLY_NS = SECOND_NS // 2  # how far short of the mark a channel at 1 Hz ends
 
 Summaries = Mapping[tuple[int, int], WindowSummary]
 
 
 @dataclass
 class Receipt:
-    """How many values were new and how many had been seen, and the labels that feed no channel."""
+    """How many values were new and how many had been seen, and the labels that feed no channel.
+
+    `conflicting` values are those of the repeated that differ from the ones counted.
+    """
 
     counted: int = 0
     repeated: int = 0
+    conflicting: int = 0
     unused: dict[str, str] = field(default_factory=dict)
 
 
@@ -63,15 +72,16 @@ class Monitor:
     def __init__(
         self, turbine_id: str, turbine: Turbine, checkpoint: Checkpoint, history: History
     ) -> None:
-        self._id, self._turbine, self._history = turbine_id, turbine, history
+        self._id, self.turbine, self._history = turbine_id, turbine, history
         self._state = checkpoint
         self._changes = Changes(checkpoint)
         self._tracks = plan_tracks(turbine)
         self._wirings: dict[tuple[str, ...], Wiring] = {}
         self._released_windows: dict[int, HeldWindow] = {}
+        self._read: tuple[int | None, list[Samples]] = None, []
         self.changed = False
 
-    def ingest(self, frame: Frame) -> Receipt:
+    def ingest(self, frame: Frame, arrived_ns: int | None = None) -> Receipt:
         """Takes in the samples not seen before. A frame that is refused changes nothing."""
         wiring = self._wiring(frame)
         channels = {w.role.name: w.convert(frame.trusted(at)) for at, w in wiring.wires.items()}
@@ -87,9 +97,30 @@ class Monitor:
             self._take(window_ns, runs, receipt)
         if frame.samples:
             self._extend(frame)
+        if receipt.counted or receipt.conflicting:
+            self._state.clock.note(min(channels), frame, arrived_ns, receipt.conflicting)
+            self.changed = True
         if receipt.counted:
             self._advance(frame.start_ns)
+            self._hear(frame)
         return receipt
+
+    def fall_silent(self) -> None:
+        """To be called when a live feed has stopped: closes its windows and raises an alert."""
+        state = self._state
+        if state.silence or not state.extents:
+            return
+        for window_ns, held in state.held.items():
+            if held.open:
+                self._close(window_ns, held)
+        since = to_datetime(state.extents[-1][1])
+        message = (
+            f"No data since {since.day} {since:%B %H:%M} UTC. Check the logger, its link and the "
+            "gateway. What they have kept will be counted when it comes."
+        )
+        state.silence = Alert("silent", "feed", "warning", "frames", since, message)
+        self._changes.alerts.append(state.silence)
+        self.changed = True
 
     def reassess(self) -> None:
         """To be called when the turbine's settings differ from those of the checkpoint."""
@@ -104,6 +135,9 @@ class Monitor:
         With `more_to_come`, folding late windows in again is left for the last call.
         """
         state = self._state
+        for window_ns, held in state.held.items():
+            if held.open and not (held.summarised or more_to_come) and self._whole(window_ns):
+                self._close(window_ns, held)
         if (from_ns := state.unfolded_from_ns) is not None:
             in_order = from_ns > state.totals.through_ns
             if in_order or not more_to_come:
@@ -126,17 +160,46 @@ class Monitor:
         totals = state.totals
         if starts:
             totals = self._fold(min(starts), self._changes.summaries | opened, Changes(state))
-        return assess(self._id, self._turbine, self._tracks, totals, state.extents)
+        return self._assess(totals)
+
+    def closed_status(self) -> TurbineStatus:
+        """After `finish`, the status of the closed windows alone, which needs no samples."""
+        return self._assess(self._state.totals, closed=True)
+
+    def _assess(self, totals: Totals, closed: bool = False) -> TurbineStatus:
+        state = self._state
+        end_ns = totals.through_ns + WINDOW_NS if closed else LAST_NS
+        extents = [(start, min(end, end_ns)) for start, end in state.extents if start < end_ns]
+        status = assess(self._id, self.turbine, self._tracks, totals, extents)
+        alerts = [*status.alerts, *filter(None, [state.silence])]
+        return replace(status, alerts=alerts, warnings=status.warnings + state.clock.warnings())
+
+    def _hear(self, frame: Frame) -> None:
+        if silence := self._state.silence:
+            ended = max(silence.since, to_datetime(frame.start_ns))
+            self._changes.alerts.append(replace(silence, ended=ended))
+            self._state.silence = None
+
+    def _whole(self, window_ns: int) -> bool:
+        """Whether every channel of this window and of the last has samples up to its end. Then
+        there is nothing to wait for."""
+        held, end_ns = self._state.held, window_ns + WINDOW_NS
+        spans, before = held[window_ns].spans, held.get(window_ns - WINDOW_NS)
+        if before and not before.spans.keys() <= spans.keys():
+            return False
+        return all(taken[-1][1] >= end_ns - _NEARLY_NS for taken in spans.values()) and any(
+            extent_ns >= end_ns for _, extent_ns in self._state.extents[-1:]
+        )
 
     def _wiring(self, frame: Frame) -> Wiring:
         labels = tuple(frame.channels)
         if labels not in self._wirings:
             try:
-                wiring = wire_up(self._turbine, labels)
+                wiring = wire_up(self.turbine, labels)
             except InputError as error:
                 raise InputError(f"channels: {error}") from None
             if not wiring.wires:
-                why, hint = wiring.unused[labels[0]], hint_for(self._turbine, labels[0])
+                why, hint = wiring.unused[labels[0]], hint_for(self.turbine, labels[0])
                 raise InputError(f"channels.{labels[0]}: {why} {hint}")
             self._wirings[labels] = wiring
         return self._wirings[labels]
@@ -144,7 +207,7 @@ class Monitor:
     def _take(self, window_ns: int, runs: list[tuple[str, Run]], receipt: Receipt) -> None:
         state = self._state
         held = state.held.get(window_ns) or self._further_part(window_ns)
-        fresh = []
+        fresh, counted = [], None
         for channel, run in runs:
             new = 0
             for part in unseen(run, held.spans.get(channel, [])):
@@ -154,14 +217,18 @@ class Monitor:
                     fresh.append(Samples(channel, part.start_ns, part.rate_hz, packed))
                     new += present
             receipt.counted += new
-            receipt.repeated += _present(run) - new
+            if repeated := _present(run) - new:
+                receipt.repeated += repeated
+                if counted is None:
+                    counted = self._held_runs(window_ns) if window_ns in state.held else {}
+                receipt.conflicting += differing(run, counted.get(channel, ()))
         if not fresh:
             return
         self._changes.samples.setdefault(window_ns, []).extend(fresh)
         self.changed = held.open = True
         state.held.pop(window_ns, None)
         state.held[window_ns] = held
-        while len(state.held) > self._turbine.held_windows:
+        while len(state.held) > self.turbine.held_windows:
             self._release(next(iter(state.held)))
 
     def _further_part(self, window_ns: int) -> HeldWindow:
@@ -198,7 +265,7 @@ class Monitor:
 
     def _close(self, window_ns: int, held: HeldWindow) -> None:
         self._changes.summaries[window_ns, held.part] = self._summarise(window_ns, held)
-        held.open = False
+        held.open, held.summarised = False, True
         unfolded_ns = self._state.unfolded_from_ns
         self._state.unfolded_from_ns = min(
             window_ns, LAST_NS if unfolded_ns is None else unfolded_ns
@@ -212,13 +279,20 @@ class Monitor:
         self._changes.samples.pop(window_ns, None)
         self._released_windows[window_ns] = HeldWindow(held.part + 1, held.spans)
 
-    def _summarise(self, window_ns: int, held: HeldWindow) -> WindowSummary:
-        stored = () if window_ns in self._changes.released else self._history.samples(window_ns)
+    def _held_runs(self, window_ns: int) -> dict[str, list[Run]]:
+        """The samples of a window that are still kept."""
+        if self._read[0] != window_ns:
+            self._read = window_ns, list(self._history.samples(window_ns))
+        stored = () if window_ns in self._changes.released else self._read[1]
         runs: dict[str, list[Run]] = {}
         for samples in (*stored, *self._changes.samples.get(window_ns, ())):
             runs.setdefault(samples.channel, []).append(samples.run())
+        return runs
+
+    def _summarise(self, window_ns: int, held: HeldWindow) -> WindowSummary:
+        runs = self._held_runs(window_ns)
         spans = {channel: list(spans) for channel, spans in sorted(held.spans.items())}
-        return summarise(self._turbine, self._tracks, window_ns, held.part, spans, runs)
+        return summarise(self.turbine, self._tracks, window_ns, held.part, spans, runs)
 
     def _fold(self, from_ns: int, unsaved: Summaries, changes: Changes) -> Totals:
         """The totals with every window from a time on folded in, or folded in again."""
@@ -231,7 +305,7 @@ class Monitor:
             mark_ns = window.start_ns // _MARK_NS * _MARK_NS
             if totals.through_ns < mark_ns:
                 changes.marks[mark_ns] = totals.copy()
-            changes.alerts += totals.add(window, self._tracks, self._turbine.alerts)
+            changes.alerts += totals.add(window, self._tracks, self.turbine.alerts)
         return totals
 
     def _windows(self, from_ns: int, unsaved: Summaries) -> Iterator[WindowSummary]:

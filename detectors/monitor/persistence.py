@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 import msgspec
 import numpy as np
 
+from rotorwatch.detectors.monitor.clock import ClockWatch
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import Spans
@@ -27,6 +28,7 @@ class HeldWindow(msgspec.Struct):
     part: int
     spans: dict[str, Spans]
     open: bool = True
+    summarised: bool = False
 
 
 class Checkpoint(msgspec.Struct):
@@ -42,6 +44,13 @@ class Checkpoint(msgspec.Struct):
     extents: Spans = msgspec.field(default_factory=list)
     clock_ns: int = 0
     unfolded_from_ns: int | None = None
+    clock: ClockWatch = msgspec.field(default_factory=ClockWatch)
+    silence: Alert | None = None
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """The active ones."""
+        return [*self.totals.alerts, *filter(None, [self.silence])]
 
 
 class Samples(msgspec.Struct, frozen=True, array_like=True):

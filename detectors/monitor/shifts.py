@@ -20,7 +20,7 @@ _LOOSEST_ESTIMATE = 0.015  # standard deviation, as a share of the frequency
 class Alert(msgspec.Struct, frozen=True):
     """Something that needs a person's attention. `ended` is null while it is active."""
 
-    kind: Literal["frequency_shift"]
+    kind: Literal["frequency_shift", "silent"]
     component: str
     severity: Literal["warning"]
     subject: str

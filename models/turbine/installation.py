@@ -61,6 +61,8 @@ class AlertRules(Parameters):
     baseline_windows: int = Field(default=12, ge=3, le=1008)
     # So many windows in a row raise an alert, and as many within half the limit end it.
     confirming_windows: int = Field(default=3, ge=1, le=144)
+    # Of a live feed. A logger that sends every ten minutes may be half as late again.
+    silent_after_s: float = Field(default=900.0, ge=1, le=1e8)
 
 
 class Turbine(Parameters):

@@ -1,6 +1,7 @@
 """The HTTP routes."""
 
 import logging
+import math
 from importlib.metadata import version
 
 import msgspec
@@ -11,6 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
+from rotorwatch.services.api.admission import Admission
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, Refusal, take_in
 from rotorwatch.services.api.metrics import Metrics
 from rotorwatch.services.api.openapi import Schemas
@@ -18,7 +20,7 @@ from rotorwatch.services.api.wire import BINARY_TYPE, JSON_TYPE, JsonFrame
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.store.database import StaleWriteError
 
-LARGEST_BODY = 64 * 2**20  # over half an hour of 16 channels at 50 Hz, as JSON
+_LISTING_BUDGET_S = 2.0
 
 log = logging.getLogger("rotorwatch")
 
@@ -31,19 +33,10 @@ def _json(record: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(record), status, media_type=JSON_TYPE)
 
 
-async def _body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"body: over {LARGEST_BODY >> 20} MiB. Send shorter frames.")
-    if int(request.headers.get("content-length", 0)) > LARGEST_BODY:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LARGEST_BODY:
-            raise too_large
-    return bytes(body)
-
-
-def create_app(fleet: Fleet) -> FastAPI:
+def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
+    """With `read_only` others write the store, and its turbines may be far too many to assess at
+    every request."""
+    admission = Admission()
     # FastAPI's documentation pages load scripts from the internet; control rooms are offline.
     app = FastAPI(title="Rotorwatch", version=version("rotorwatch"), docs_url=None, redoc_url=None)
     schemas, metrics = Schemas(app), Metrics(fleet)
@@ -51,7 +44,9 @@ def create_app(fleet: Fleet) -> FastAPI:
 
     @app.exception_handler(HTTPException)
     def refused(_: Request, error: HTTPException) -> Response:
-        return _json(Refusal(error.detail), error.status_code)
+        response = _json(Refusal(error.detail), error.status_code)
+        response.headers.update(error.headers or {})
+        return response
 
     @app.exception_handler(SQLAlchemyError)
     @app.exception_handler(StaleWriteError)
@@ -65,6 +60,8 @@ def create_app(fleet: Fleet) -> FastAPI:
         "/api/v1/frames",
         responses={
             200: schemas.response("Every frame is durable.", Acknowledgement, BatchAnswer),
+            403: schemas.response("The server is read-only.", Refusal),
+            429: schemas.response("The server is busy. Send again.", Refusal),
             413: schemas.response("The body is too large.", Refusal),
             422: schemas.response(
                 "A frame was refused; the others are durable.", Refusal, BatchAnswer
@@ -84,7 +81,10 @@ def create_app(fleet: Fleet) -> FastAPI:
     async def post_frames(request: Request) -> Response:
         """Takes one frame or a list of them. Sending a frame again changes nothing."""
         binary = "msgpack" in request.headers.get("content-type", "")
-        answers, listed = await run_in_threadpool(take_in, fleet, await _body(request), binary)
+        if read_only:
+            raise HTTPException(403, "This server takes no frames. Send them to Kafka.")
+        async with admission.body_of(request) as body:
+            answers, listed = await run_in_threadpool(take_in, fleet, body, binary)
         for answer in answers:
             metrics.record(answer)
         refused = sum(isinstance(answer, Refusal) for answer in answers)
@@ -95,7 +95,7 @@ def create_app(fleet: Fleet) -> FastAPI:
     @app.get("/api/v1/turbines", responses={200: schemas.response("The farm.", FarmStatus)})
     def get_turbines() -> Response:
         """Every turbine's status, from every sample acknowledged so far."""
-        return _json(FarmStatus(fleet.statuses()))
+        return _json(FarmStatus(fleet.statuses(_LISTING_BUDGET_S if read_only else math.inf)))
 
     @app.get(
         "/api/v1/turbines/{turbine:path}",

@@ -6,15 +6,11 @@ from functools import lru_cache
 
 import msgspec
 
-from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, to_datetime
+from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.detectors.monitor.monitor import Receipt
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.api.wire import decode_frame, split_body
-from rotorwatch.services.drivers.fleet import Fleet
-
-# More than any mistaken time zone. One frame from a wild clock would stretch the monitored period,
-# and with it the damage charged for gaps, for good.
-_FURTHEST_AHEAD_NS = 86400 * SECOND_NS
+from rotorwatch.services.api.wire import check_not_ahead, decode_frame, split_body
+from rotorwatch.services.drivers.fleet import OVER_HTTP, Arrival, Fleet
 
 log = logging.getLogger("rotorwatch")
 
@@ -22,12 +18,14 @@ log = logging.getLogger("rotorwatch")
 class Acknowledgement(msgspec.Struct, frozen=True, tag_field="result", tag="accepted"):
     """The frame is durable. `counted` values were new, and `repeated` ones had been seen before.
 
+    Of those, `conflicting` ones differ from what was counted at their times.
     `ignored` gives the reason for each channel that was not taken.
     """
 
     turbine: str
     counted: int
     repeated: int
+    conflicting: int
     ignored: dict[str, str]
     note: str | None = None
 
@@ -53,21 +51,19 @@ def take_in(
         encoded, listed = split_body(body, binary)
     except InputError as error:
         return [Refusal(str(error))], False
+    now_ns = time.time_ns()
     answers: dict[int, Acknowledgement | Refusal] = {}
     by_turbine: dict[str, dict[int, Frame]] = {}
     for place, data in enumerate(encoded):
         try:
-            frame = decode_frame(data, binary)
-            if frame.end_ns - SECOND_NS / frame.rate_hz > time.time_ns() + _FURTHEST_AHEAD_NS:
-                raise InputError(
-                    f"start: the samples run to {to_datetime(frame.end_ns):%F %T} UTC, more than a "
-                    "day from now. Check the sender's clock, and rate_hz."
-                )
+            frame = check_not_ahead(decode_frame(data, binary), now_ns)
             by_turbine.setdefault(frame.turbine, {})[place] = frame
         except InputError as error:
             answers[place] = Refusal(str(error))
     for turbine, frames in by_turbine.items():
-        outcome = fleet.ingest(turbine, list(frames.values()))
+        outcome = fleet.ingest(
+            turbine, list(frames.values()), arrival=Arrival(OVER_HTTP, [now_ns] * len(frames))
+        )
         note = None
         if outcome.created_as:
             note = f"Turbine {turbine} is new, and was created with the type {outcome.created_as}."
@@ -76,7 +72,14 @@ def take_in(
             _mention(turbine, tuple(receipt.unused))
         for place, result in zip(frames, outcome.results, strict=True):
             answers[place] = (
-                Acknowledgement(turbine, result.counted, result.repeated, result.unused, note)
+                Acknowledgement(
+                    turbine,
+                    result.counted,
+                    result.repeated,
+                    result.conflicting,
+                    result.unused,
+                    note,
+                )
                 if isinstance(result, Receipt)
                 else Refusal(str(result))
             )

@@ -29,5 +29,7 @@ def listen(host: str, port: int) -> tuple[socket.socket, str]:
     return listener, f"http://{f'[{address}]' if ':' in address else address}:{port}"
 
 
-def make_server(fleet: Fleet) -> uvicorn.Server:
-    return uvicorn.Server(uvicorn.Config(create_app(fleet), log_level="warning", access_log=False))
+def make_server(fleet: Fleet, read_only: bool = False) -> uvicorn.Server:
+    return uvicorn.Server(
+        uvicorn.Config(create_app(fleet, read_only), log_level="warning", access_log=False)
+    )

@@ -7,11 +7,15 @@ from typing import Annotated, Generic, Literal, TypeVar
 import msgspec
 import numpy as np
 
-from rotorwatch.detectors.monitor.frames import Frame, to_datetime, to_ns
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, to_datetime, to_ns
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
 
 JSON_TYPE, BINARY_TYPE = "application/json", "application/msgpack"
+
+# More than any mistaken time zone. One frame from a wild clock would stretch the monitored period,
+# and with it the damage charged for gaps, for good.
+_FURTHEST_AHEAD_NS = 86400 * SECOND_NS
 
 # Python's json module writes these for a float that is not finite.
 _NOT_JSON = re.compile(rb'"([^"]{1,80})"\s*:\s*\[[^\]\["]*?(NaN|Infinity)')
@@ -38,6 +42,20 @@ _TextFrame, _BinaryFrame = (
     WireFrame[msgspec.Raw, FlagList],
     WireFrame[msgspec.Raw, bytes | FlagList],
 )
+
+
+def is_binary(body: bytes) -> bool:
+    """By its first byte: MessagePack's maps and arrays start with none that text can."""
+    return bool(body) and (0x80 <= body[0] <= 0x9F or 0xDC <= body[0] <= 0xDF)
+
+
+def check_not_ahead(frame: Frame, now_ns: int) -> Frame:
+    if frame.end_ns - SECOND_NS / frame.rate_hz > now_ns + _FURTHEST_AHEAD_NS:
+        raise InputError(
+            f"start: the samples run to {to_datetime(frame.end_ns):%F %T} UTC, more than a day "
+            "from now. Check the sender's clock, and rate_hz."
+        )
+    return frame
 
 
 def split_body(body: bytes, binary: bool) -> tuple[list[bytes], bool]:

@@ -1,9 +1,9 @@
 """rotorwatch serve and rotorwatch demo"""
 
 import logging
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from threading import TIMEOUT_MAX, Event, Thread, Timer
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -11,13 +11,30 @@ from rotorwatch.services.cli import options as opt
 from rotorwatch.services.cli.monitoring import open_fleet
 from rotorwatch.services.cli.output import progress, say, warn
 
+if TYPE_CHECKING:
+    from rotorwatch.services.config.farm import Farm
+
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8750
 
 
-def _log_to_stderr() -> None:
+def log_to_stderr() -> None:
     logger = logging.getLogger("rotorwatch")
     logger.addHandler(logging.StreamHandler())
     logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def prepare(farm: "Farm") -> None:
+    """Does what is slow the first time, before a frame has to wait for it."""
+    from rotorwatch.services.config.farm import DEFAULT_TYPE
+    from rotorwatch.services.drivers.warm_up import compile_kernels
+
+    compile_kernels()
+    kind = farm.new_type or farm.defaults.get("type", DEFAULT_TYPE)
+    for name in {kind, *(turbine.type.name for turbine in farm.turbines.values())}:
+        farm.references_for(name)
+    if farm.new_type or not farm.turbines:
+        warn(f"A turbine is created on first sight, with the type {kind}.")
 
 
 def serve(
@@ -26,26 +43,29 @@ def serve(
     config: opt.Config = None,
     host: opt.Host = DEFAULT_HOST,
     port: opt.Port = DEFAULT_PORT,
+    read_only: Annotated[
+        bool, Option("--read-only", help="Take no frames: be the API over the workers' store.")
+    ] = False,
 ) -> None:
     """Run the live service in one process: frames in; status and metrics out."""
     from rotorwatch.services.api.server import listen, make_server
-    from rotorwatch.services.config.farm import DEFAULT_TYPE, load_farm
+    from rotorwatch.services.config.farm import load_farm
+    from rotorwatch.services.drivers.silence import watching
     from rotorwatch.services.drivers.warm_up import compile_kernels
 
-    _log_to_stderr()
+    log_to_stderr()
     farm = load_farm(config, type_name)
     listener, url = listen(host, port)
-    with listener, open_fleet(store, farm) as fleet:
-        compile_kernels()
-        fleet.apply_settings()
-        kind = farm.new_type or farm.defaults.get("type", DEFAULT_TYPE)
-        for name in {kind, *(turbine.type.name for turbine in farm.turbines.values())}:
-            farm.references_for(name)
-        if type_name or not farm.turbines:
-            warn(f"A turbine is created on first sight, with the type {kind}.")
+    with listener, open_fleet(store, farm) as fleet, ExitStack() as stack:
+        if read_only:
+            compile_kernels()
+        else:
+            prepare(farm)
+            fleet.apply_settings()
+            stack.enter_context(watching(fleet))
         warn(f"Listening on {url}")
         with suppress(KeyboardInterrupt):
-            make_server(fleet).run([listener])
+            make_server(fleet, read_only).run([listener])
 
 
 def demo(
@@ -65,7 +85,7 @@ def demo(
     from rotorwatch.services.simulation.demo import STORY, DemoFeed, demo_farm
     from rotorwatch.services.waiting import compiling
 
-    _log_to_stderr()
+    log_to_stderr()
     listener, url = listen(host, port)
     stop = Event()
     for kind in (signal.SIGINT, signal.SIGTERM):

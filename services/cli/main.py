@@ -9,6 +9,7 @@ import typer
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import (
     average,
+    cluster,
     drafting,
     drivetrain,
     fatigue,
@@ -33,6 +34,8 @@ app.command()(inspection.inspect)
 app.command()(monitoring.replay)
 app.command()(live.serve)
 app.command()(monitoring.status)
+app.command()(cluster.worker)
+app.command()(cluster.publish)
 app.command()(fatigue.fatigue)
 app.command()(average.average)
 app.command()(modes.modes)

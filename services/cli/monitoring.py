@@ -37,18 +37,12 @@ def open_fleet(store: str, farm: "Farm", create: bool = True) -> Iterator["Fleet
 
 def replay(
     files: opt.Files,
-    turbine: Annotated[
-        str | None, Option(help="The turbine's id. By default the only one in farm.toml, or T01.")
-    ] = None,
+    turbine: opt.ReplayedTurbine = None,
     type_name: opt.TypeName = None,
     store: opt.StorePlace = opt.DEFAULT_STORE,
     config: opt.Config = None,
-    mappings: Annotated[
-        list[str] | None, Option("--map", metavar="ROLE=COLUMN", help="Give a column a role.")
-    ] = None,
-    start: Annotated[
-        str | None, Option(help="When a file without dates begins, as 2026-03-01T00:00:00Z.")
-    ] = None,
+    mappings: opt.Mappings = None,
+    start: opt.Start = None,
     rate: opt.Rate = None,
     timezone: opt.Timezone = None,
     date_order: opt.DateOrder = None,
@@ -64,7 +58,7 @@ def replay(
     from rotorwatch.services.config.farm import load_farm
     from rotorwatch.services.drivers.replay import replay as run
 
-    farm = load_farm(config, type_name, retype=True, columns=_mapped(mappings or []))
+    farm = load_farm(config, type_name, retype=True, columns=mapped(mappings or []))
     turbine = farm.chosen(turbine)
     if type_name and (listed := farm.turbines.get(turbine)) and listed.type.name != farm.new_type:
         warn(f"--type is not used: {farm.source} makes {turbine} a {listed.type.name}.")
@@ -112,7 +106,7 @@ def status(
         show_statuses(found, as_json)
 
 
-def _mapped(mappings: list[str]) -> dict[str, str]:
+def mapped(mappings: list[str]) -> dict[str, str]:
     pairs = [[part.strip() for part in mapping.split("=", 1)] for mapping in mappings]
     for pair in pairs:
         if len(pair) != 2 or not all(pair):

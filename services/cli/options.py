@@ -22,6 +22,16 @@ Config = Annotated[Path | None, Option("--config", help="The farm.toml to use.")
 ConfigTurbine = Annotated[
     str | None, Option("--turbine", help="The turbine in farm.toml whose mapping to use.")
 ]
+ReplayedTurbine = Annotated[
+    str | None,
+    Option("--turbine", help="The turbine's id. By default the only one in farm.toml, or T01."),
+]
+Mappings = Annotated[
+    list[str] | None, Option("--map", metavar="ROLE=COLUMN", help="Give a column a role.")
+]
+Start = Annotated[
+    str | None, Option("--start", help="When a file without dates begins, as 2026-03-01T00:00:00Z.")
+]
 TypeName = Annotated[
     str | None,
     Option(

@@ -78,6 +78,8 @@ def _create(admin: KafkaAdminClient, settings: KafkaSettings, name: str) -> None
         configs["cleanup.policy"] = "compact"
     else:
         configs["retention.ms"] = str(round(1000 * DAY_S * settings.retention_days))
+    if name == FRAMES:  # against which a frame is judged to be from the future
+        configs["message.timestamp.type"] = "LogAppendTime"
     layout = {"num_partitions": settings.partitions, "replication_factor": replicas}
     try:
         new = {topic(settings, name): layout | {"configs": configs}}

@@ -2,21 +2,34 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
-from rotorwatch.detectors.monitor.frames import Frame
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
 from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
+from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
-from rotorwatch.services.store.database import StaleWriteError, Store
+from rotorwatch.services.drivers.settings import REMEMBERED, parse_settings, settle
+from rotorwatch.services.drivers.statuses import Statuses
+from rotorwatch.services.store.database import Heard, StaleWriteError, Store, Write
 from rotorwatch.services.store.snapshot import Snapshot
 
+OVER_HTTP = -1
 _ATTEMPTS = 20
 _LOCKS = 64
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Of live frames: their Kafka partition or OVER_HTTP, and when each one came."""
+
+    source: int
+    times_ns: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -29,104 +42,137 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class _Cached:
+class News:
+    """What a transaction holds for others. There is a status when a window or an alert changed."""
+
+    turbine: str
     version: int
-    computed_at: float
-    status: TurbineStatus
+    settings: Turbine
+    summaries: list[WindowSummary]
+    status: TurbineStatus | None
+    status_before: TurbineStatus | None
 
 
-@lru_cache(maxsize=256)
-def _parse_settings(settings_json: str) -> Turbine:
-    return Turbine.model_validate_json(settings_json)
+Announce = Callable[[News, Sequence[Alert]], list[tuple[str, bytes]]]
+Feed = Callable[[Monitor, Snapshot], list[Receipt | InputError]]
 
 
 class Fleet:
     """Safe to use from several threads, and beside other processes on the same store.
 
-    Nothing of a turbine lives here between calls, so a failed write leaves nothing behind.
+    Nothing of a turbine's state lives here between calls, so a failed write leaves nothing behind.
+    With `announce`, each transaction also fills the store's outbox.
     """
 
     def __init__(self, store: Store, farm: Farm) -> None:
         self.store, self.farm = store, farm
+        self.announce: Announce | None = None
         self._locks = [threading.Lock() for _ in range(_LOCKS)]
-        self._statuses: dict[str, _Cached] = {}
+        self._settle = lru_cache(maxsize=REMEMBERED)(partial(settle, farm))
+        statuses = Statuses(store)
+        self.status, self.statuses = statuses.of, statuses.all
 
     def settings(self, turbine: str) -> Turbine:
         """The settings with which the turbine's next frame will be read."""
         with self.store.snapshot(turbine) as snapshot:
-            return self.farm.settings_for(turbine, _stored_settings(snapshot))
+            stored = snapshot.settings_json
+            return self.farm.settings_for(turbine, parse_settings(stored) if stored else None)
 
-    def ingest(self, turbine: str, frames: Sequence[Frame], more_to_come: bool = False) -> Outcome:
+    def ingest(
+        self,
+        turbine: str,
+        frames: Sequence[Frame],
+        more_to_come: bool = False,
+        arrival: Arrival | None = None,
+    ) -> Outcome:
         """Returns once the frames are durable. One that is refused does not affect the others."""
-        with self._locks[hash(turbine) % _LOCKS]:
-            for _ in range(_ATTEMPTS - 1):
+
+        def feed(monitor: Monitor, _: Snapshot) -> list[Receipt | InputError]:
+            results: list[Receipt | InputError] = []
+            for place, frame in enumerate(frames):
                 try:
-                    return self._attempt(turbine, frames, more_to_come)
-                except StaleWriteError:
-                    continue
-            return self._attempt(turbine, frames, more_to_come)
+                    results.append(
+                        monitor.ingest(frame, arrival.times_ns[place] if arrival else None)
+                    )
+                except InputError as error:
+                    results.append(error)
+            return results
+
+        source = arrival.source if arrival else None
+        outcome = self._change(turbine, feed, more_to_come, source)
+        if isinstance(outcome, InputError) and not frames:
+            raise outcome
+        return Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
 
     def apply_settings(self) -> None:
         """Brings every stored turbine in line with the farm's settings."""
         for turbine in self.store.versions():
             self.ingest(turbine, [])
 
-    def status(self, turbine: str) -> TurbineStatus | None:
-        with self.store.snapshot(turbine) as snapshot:
-            if (settings := _stored_settings(snapshot)) is None:
-                return None
-            cached = self._statuses.get(turbine)
-            if cached is None or cached.version != snapshot.version:
-                status = Monitor(turbine, settings, snapshot.checkpoint, snapshot).status()
-                cached = self._statuses[turbine] = _Cached(
-                    snapshot.version, time.monotonic(), status
-                )
-            return cached.status
+    def notice_silence(self, sources: Collection[int], listening_since_ns: int) -> None:
+        """Closes the windows of the turbines that these sources have not heard from for too long,
+        and raises their alerts. Time in which nobody listened is not held against them."""
+        now_ns = time.time_ns()
 
-    def statuses(self, budget_s: float = float("inf")) -> list[TurbineStatus]:
-        """Every turbine's status. The oldest are renewed first, until the budget is spent."""
-        versions, started = self.store.versions(), time.monotonic()
-        known = dict(self._statuses)
-        for turbine in sorted(versions, key=lambda t: known[t].computed_at if t in known else 0.0):
-            fresh = turbine in known and known[turbine].version == versions[turbine]
-            if not fresh and (turbine not in known or time.monotonic() - started < budget_s):
-                self.status(turbine)
-        return [self._statuses[turbine].status for turbine in versions]
+        def feed(monitor: Monitor, snapshot: Snapshot) -> list[Receipt | InputError]:
+            limit_ns = monitor.turbine.alerts.silent_after_s * SECOND_NS
+            if (snapshot.silent_at_ns or now_ns) < now_ns >= listening_since_ns + limit_ns:
+                monitor.fall_silent()
+            return []
 
-    def _attempt(self, turbine: str, frames: Sequence[Frame], more_to_come: bool) -> Outcome:
-        with self.store.snapshot(turbine) as snapshot:
-            stored = _stored_settings(snapshot)
+        for turbine in self.store.overdue(sources, now_ns):
             try:
-                settings = self.farm.with_references(
-                    self.farm.settings_for(turbine, stored), stored
-                )
-            except InputError as error:
-                if not frames:
-                    raise
-                return Outcome([error] * len(frames))
-            settings_json = settings.model_dump_json()
-            monitor = Monitor(turbine, settings, snapshot.checkpoint, snapshot)
-            if stored is not None and settings_json != snapshot.settings_json:
-                # New references change no count, so they do not cost a fold of the whole history.
-                monitor.changed = True
-                if _without_references(settings) != _without_references(stored):
-                    monitor.reassess()
-            results: list[Receipt | InputError] = []
-            for frame in frames:
+                self._change(turbine, feed, False, None)
+            except InputError:
+                continue  # a damaged record; its frames are refused with the reason
+
+    def _change(
+        self, turbine: str, feed: Feed, more_to_come: bool, source: int | None
+    ) -> Outcome | InputError:
+        with self._locks[hash(turbine) % _LOCKS]:
+            for _ in range(_ATTEMPTS - 1):
                 try:
-                    results.append(monitor.ingest(frame))
-                except InputError as error:
-                    results.append(error)
+                    return self._attempt(turbine, feed, more_to_come, source)
+                except StaleWriteError:
+                    continue
+            return self._attempt(turbine, feed, more_to_come, source)
+
+    def _attempt(
+        self, turbine: str, feed: Feed, more_to_come: bool, source: int | None
+    ) -> Outcome | InputError:
+        with self.store.snapshot(turbine) as snapshot:
+            try:
+                settled = self._settle(turbine, snapshot.settings_json)
+            except InputError as error:
+                return error
+            settings, settings_json, reassess = settled.turbine, settled.json, settled.reassess
+            monitor = Monitor(turbine, settings, snapshot.checkpoint, snapshot)
+            if reassess:
+                monitor.reassess()
+            results = feed(monitor, snapshot)
             changes = monitor.finish(more_to_come)
-        if not monitor.changed:
-            return Outcome(results)
-        self.store.commit(turbine, snapshot.version, settings_json, changes)
-        return Outcome(results, settings.type.name if stored is None else None)
+            resettled = snapshot.settings_json not in (None, settings_json)
+            if not (monitor.changed or resettled):
+                return Outcome(results)
+            telling = changes.summaries or changes.alerts or reassess
+            status = monitor.closed_status() if telling else None
+            before = snapshot.stored_status() if status and self.announce else None
 
-
-def _without_references(turbine: Turbine) -> str:
-    return turbine.model_dump_json(exclude={"references"})
-
-
-def _stored_settings(snapshot: Snapshot) -> Turbine | None:
-    return _parse_settings(snapshot.settings_json) if snapshot.settings_json else None
+        heard = None
+        if changes.checkpoint.silence:
+            heard = Heard(None, None)
+        elif source is not None:
+            heard = Heard(
+                source, time.time_ns() + round(settings.alerts.silent_after_s * SECOND_NS)
+            )
+        summaries = [changes.summaries[key] for key in sorted(changes.summaries)]
+        news = News(turbine, snapshot.version + 1, settings, summaries, status, before)
+        write = Write(
+            changes,
+            None if settings_json == snapshot.settings_json else settings_json,
+            status,
+            heard,
+            partial(self.announce, news) if self.announce else None,
+        )
+        self.store.commit(turbine, snapshot.version, write)
+        return Outcome(results, settings.type.name if snapshot.settings_json is None else None)

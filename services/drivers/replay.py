@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
+from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.placement import place_undated
 from rotorwatch.services.drivers.sources import (
@@ -39,10 +40,10 @@ def replay(
     progress: Progress,
 ) -> Report:
     """Checks every file before it counts any. `start_ns` dates the first undated record."""
-    report = Report()
-    sources = _survey(fleet, turbine_id, paths, options, report, progress)
-    if start_ns is not None and (dated := [source for source in sources if source.dated]):
-        raise InputError(f"{dated[0].path.name} has dates of its own, so --start does not apply.")
+    sources, notes = survey(
+        fleet.settings(turbine_id), turbine_id, paths, options, start_ns, progress
+    )
+    report = Report(notes=notes)
     place_undated(fleet.store, turbine_id, [s for s in sources if not s.dated], start_ns)
 
     total, done, waiting = sum(source.values for source in sources), 0, 0
@@ -69,16 +70,16 @@ def replay(
     return report
 
 
-def _survey(
-    fleet: Fleet,
+def survey(
+    turbine: Turbine,
     turbine_id: str,
     paths: Sequence[Path],
     options: ReadOptions,
-    report: Report,
+    start_ns: int | None,
     progress: Progress,
-) -> list[Source]:
-    turbine = fleet.settings(turbine_id)
-    sources, read = [], 0
+) -> tuple[list[Source], list[str]]:
+    """The files, checked, and notes for the user."""
+    sources, notes, read = [], [], 0
     for number, path in enumerate(paths):
         progress("Reading", number, len(paths))
         source = check_source(turbine_id, turbine, path, options)
@@ -86,15 +87,17 @@ def _survey(
         if read > _KEPT_VALUES and len(paths) > 1:
             source.kept = None
         sources.append(source)
-        report.notes += source.notes
+        notes += source.notes
     names = list(dict.fromkeys(name for source in sources for name in source.names))
     files = paths[0].name if len(paths) == 1 else "these files"
     where = f"Turbine {turbine_id}"
-    report.notes += check_mapping(turbine, names, files, where)
+    notes += check_mapping(turbine, names, files, where)
     for source in sources:
         if not source.channels:
             raise InputError(
                 f"{source.path.name}: No column has a role. Map one of them "
                 f"({', '.join(source.names[:12])}) with --map ROLE=COLUMN or in farm.toml."
             )
-    return sources
+        if source.dated and start_ns is not None:
+            raise InputError(f"{source.path.name} has dates of its own, so --start does not apply.")
+    return sources, notes

@@ -1,20 +1,23 @@
 """The store. `commit` is the only way in which a monitor's results are written."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, Table, bindparam, delete, insert, select, text, update
+from sqlalchemy import Connection, Table, bindparam, delete, insert, select, text, tuple_, update
 from sqlalchemy.exc import IntegrityError
 
-from rotorwatch.detectors.monitor.frames import to_datetime, to_ns
+from rotorwatch.detectors.monitor.frames import LAST_NS, to_datetime, to_ns
 from rotorwatch.detectors.monitor.persistence import Changes, decode, encode
 from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.services.store import schema
-from rotorwatch.services.store.engine import open_engine, writing
+from rotorwatch.services.store.engine import open_engine, take_turns, writing
 from rotorwatch.services.store.snapshot import Snapshot
+
+_PAGE = 300
 
 
 class StaleWriteError(Exception):
@@ -27,6 +30,38 @@ class Placement:
     rows: int
     start_ns: int
     end_ns: int
+
+
+@dataclass(frozen=True)
+class Heard:
+    """A source of None stays as it was."""
+
+    source: int | None
+    silent_at_ns: int | None
+
+
+@dataclass(frozen=True)
+class Write:
+    """One transaction. What is None stays as it was.
+
+    `messages` takes the alerts that the transaction changes, and gives each message for the outbox
+    with its topic.
+    """
+
+    changes: Changes
+    settings_json: str | None = None
+    status: TurbineStatus | None = None
+    heard: Heard | None = None
+    messages: Callable[[Sequence[Alert]], list[tuple[str, bytes]]] | None = None
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    turbine: str
+    version: int
+    place: int
+    topic: str
+    message: bytes
 
 
 class Store:
@@ -53,14 +88,17 @@ class Store:
         with self._engine.connect() as connection:
             yield Snapshot(connection, turbine)
 
-    def commit(self, turbine: str, read_version: int, settings_json: str, changes: Changes) -> None:
+    def commit(self, turbine: str, read_version: int, write: Write) -> None:
         """Stores everything or nothing, and returns once it is durable."""
-        version = read_version + 1
-        row = {
-            "version": version,
-            "settings": settings_json,
-            "checkpoint": encode(changes.checkpoint),
-        }
+        version, changes = read_version + 1, write.changes
+        row: dict[str, Any] = {"version": version, "checkpoint": encode(changes.checkpoint)}
+        if write.settings_json is not None:
+            row["settings"] = write.settings_json
+        if write.status:
+            row |= {"status_version": version, "status": encode(write.status)}
+        if heard := write.heard:
+            row["silent_at_ns"] = heard.silent_at_ns
+            row |= {} if heard.source is None else {"source": heard.source}
         samples = [
             {"window_ns": window_ns, "version": version, "samples": encode(runs, compress=False)}
             for window_ns, runs in changes.samples.items()
@@ -79,8 +117,50 @@ class Store:
             _insert(connection, schema.held_samples, turbine, samples)
             _replace(connection, schema.windows, turbine, summaries)
             _replace(connection, schema.marks, turbine, marks)
-            if changes.summaries or changes.marks or changes.alerts:
-                _write_alerts(connection, turbine, changes)
+            folded = changes.summaries or changes.marks or changes.alerts
+            alerts = _write_alerts(connection, turbine, changes) if folded else []
+            outgoing = [
+                {"version": version, "place": place, "topic": topic, "message": message}
+                for place, (topic, message) in enumerate(
+                    write.messages(alerts) if write.messages else ()
+                )
+            ]
+            _insert(connection, schema.outbox, turbine, outgoing)
+
+    def stored_statuses(self, seen: Mapping[str, int]) -> dict[str, tuple[int, TurbineStatus]]:
+        """Those that are newer than the version seen of their turbine, each with its own."""
+        table, found = schema.turbines, {}
+        with self._engine.connect() as connection:
+            versions = connection.execute(select(*table.c["turbine", "status_version"])).all()
+            newer = [name for name, version in versions if (version or 0) > seen.get(name, 0)]
+            for first in range(0, len(newer), _PAGE):
+                query = select(*table.c["turbine", "status_version", "status"])
+                for row in connection.execute(
+                    query.where(table.c.turbine.in_(newer[first:][:_PAGE]))
+                ):
+                    found[row.turbine] = row.status_version, decode(row.status, TurbineStatus)
+        return found
+
+    def overdue(self, sources: Collection[int], now_ns: int) -> list[str]:
+        """The turbines of these sources whose time to be heard has run out."""
+        table = schema.turbines
+        late = table.c.source.in_(sources), table.c.silent_at_ns < now_ns
+        with self._engine.connect() as connection:
+            return list(connection.scalars(select(table.c.turbine).where(*late)))
+
+    def outbox(self, sources: Collection[int]) -> list[Outgoing]:
+        """The first messages that wait for these sources' turbines, each turbine's in order."""
+        table, turbines = schema.outbox, schema.turbines
+        theirs = select(turbines.c.turbine).where(turbines.c.source.in_(sources))
+        query = select(table).where(table.c.turbine.in_(theirs)).order_by(*table.primary_key)
+        with self._engine.connect() as connection:
+            return [Outgoing(**row) for row in connection.execute(query.limit(_PAGE)).mappings()]
+
+    def sent(self, messages: Sequence[Outgoing]) -> None:
+        key = tuple_(*schema.outbox.primary_key)
+        done = [(message.turbine, message.version, message.place) for message in messages]
+        with self._writer.begin() as connection:
+            connection.execute(delete(schema.outbox).where(key.in_(done)))
 
     def alerts(self, turbine: str) -> list[Alert]:
         """Active and ended alerts, the latest first."""
@@ -95,6 +175,7 @@ class Store:
         table = schema.placements
         query = select(table.c.digest, table.c.rows, table.c.start_ns, table.c.end_ns)
         with self._writer.begin() as connection:
+            take_turns(connection)
             made = [
                 Placement(*r) for r in connection.execute(query.where(table.c.turbine == turbine))
             ]
@@ -139,17 +220,22 @@ def _replace(connection: Connection, table: Table, turbine: str, rows: Rows) -> 
     _insert(connection, table, turbine, rows)
 
 
-def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> None:
-    """An alert that late data has shown to be groundless is ended, and never erased."""
-    table, totals = schema.alerts, changes.checkpoint.totals
-    query = select(table.c.alert).where(table.c.turbine == turbine, table.c.ended_ns.is_(None))
-    standing = (decode(row, Alert) for row in connection.scalars(query))
+def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> list[Alert]:
+    """Returns those that are new or changed. One that late data has shown to be groundless is
+    ended, and never erased."""
+    table, checkpoint = schema.alerts, changes.checkpoint
+    earliest_ns = min((to_ns(alert.since) for alert in changes.alerts), default=LAST_NS)
+    touched = table.c.ended_ns.is_(None) | (table.c.since_ns >= earliest_ns)
+    query = select(table.c.alert).where(table.c.turbine == turbine, touched)
+    stored = [decode(row, Alert) for row in connection.scalars(query)]
+    through = to_datetime(checkpoint.totals.through_ns)
     groundless = [
-        msgspec.structs.replace(alert, ended=max(alert.since, to_datetime(totals.through_ns)))
-        for alert in standing
-        if alert not in totals.alerts
+        msgspec.structs.replace(alert, ended=max(alert.since, through))
+        for alert in stored
+        if alert.ended is None and alert not in checkpoint.alerts
     ]
     latest = {(a.kind, a.subject, to_ns(a.since)): a for a in (*groundless, *changes.alerts)}
+    latest = {key: alert for key, alert in latest.items() if alert not in stored}
     rows = [
         {
             "kind": kind,
@@ -161,3 +247,4 @@ def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> Non
         for (kind, subject, since_ns), alert in latest.items()
     ]
     _replace(connection, table, turbine, rows)
+    return list(latest.values())

@@ -2,15 +2,20 @@
 
 import sqlite3
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.config.secrets import find_secret
 from rotorwatch.services.store.schema import REVISION
 
 FILE_NAME = "rotorwatch.sqlite"
-_LOCK_WAIT_S = 30
+PASSWORD = "ROTORWATCH_STORE_PASSWORD"
+_LOCK_WAIT_S, _FROZEN_S = 30, 10
+# A server that vanishes without a word is noticed in half a minute, not in hours.
+_POSTGRES_DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "15", "tcp_user_timeout": "30000"}
 
 
 def open_engine(location: str, create: bool) -> Engine:
@@ -20,11 +25,14 @@ def open_engine(location: str, create: bool) -> Engine:
         sqlite = url.get_backend_name() == "sqlite"
         if sqlite:
             _prepare_file(Path(url.database or ""), location, create)
-        engine = create_engine(url, **({} if sqlite else {"isolation_level": "REPEATABLE READ"}))
-    except ArgumentError:
+        engine = create_engine(url) if sqlite else _server_engine(url)
+    except (ArgumentError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError("--store is neither a folder nor a database URL that is known.") from None
     except ImportError as error:
-        raise InputError(f"--store needs the database driver {error.name}: install it.") from None
+        remedy = "install rotorwatch[postgres]" if "psycopg" in str(error) else "install it"
+        raise InputError(f"--store needs the database driver {error.name}: {remedy}.") from None
     if sqlite:
         event.listen(engine, "connect", _configure_sqlite)
         event.listen(engine, "begin", _begin_sqlite)
@@ -39,8 +47,37 @@ def open_engine(location: str, create: bool) -> Engine:
 
 
 def writing(engine: Engine) -> Engine:
-    """The engine for transactions that write. SQLite takes its lock at their start."""
-    return engine.execution_options(writing=True)
+    """The engine for transactions that write. SQLite takes its lock at their start. A server need
+    not hold their snapshot: the turbine's version guards them."""
+    if engine.dialect.name == "sqlite":
+        return engine.execution_options(writing=True)
+    return engine.execution_options(writing=True, isolation_level="READ COMMITTED")
+
+
+def take_turns(connection: Connection) -> None:
+    """For the rare write that no version guards. SQLite's writers take turns anyway."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('rotorwatch'))"))
+
+
+def _server_engine(url: URL) -> Engine:
+    if url.password is None and (password := find_secret(PASSWORD)):
+        url = url.set(password=password)
+    options: dict[str, Any] = {"isolation_level": "REPEATABLE READ", "pool_pre_ping": True}
+    if url.drivername not in ("postgres", "postgresql", "postgresql+psycopg"):
+        return create_engine(url, **options)
+    url = url.set(drivername="postgresql+psycopg", query=_POSTGRES_DEFAULTS | dict(url.query))
+    engine = create_engine(url, **options)
+    event.listen(engine, "begin", _begin_postgres)
+    return engine
+
+
+def _begin_postgres(connection: Connection) -> None:
+    """A writer that freezes must not keep its turbine locked against the one that takes over."""
+    if connection.get_execution_options().get("writing"):
+        connection.exec_driver_sql(
+            f"SET LOCAL idle_in_transaction_session_timeout = '{_FROZEN_S}s'"
+        )
 
 
 def _url_in(folder: Path) -> URL:
@@ -94,5 +131,6 @@ def _migrate(engine: Engine) -> None:
     folder = str(Path(__file__).with_name("migrations"))
     config.set_main_option("script_location", folder.replace("%", "%%"))
     with writing(engine).begin() as connection:
+        take_turns(connection)
         config.attributes["connection"] = connection
         command.upgrade(config, "head")

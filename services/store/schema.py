@@ -11,7 +11,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -28,6 +28,23 @@ turbines = Table(
     Column("version", BigInteger, nullable=False),
     Column("settings", Text, nullable=False),
     Column("checkpoint", LargeBinary, nullable=False),
+    # Where its live frames last came from, and when it is silent if no more come.
+    Column("source", Integer),
+    Column("silent_at_ns", BigInteger),
+    # The status of its closed windows.
+    Column("status_version", BigInteger),
+    Column("status", LargeBinary),
+)
+
+# Messages that were stored with a transaction, and wait to be published.
+outbox = Table(
+    "outbox",
+    metadata,
+    _turbine(),
+    Column("version", BigInteger, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("topic", String(32), nullable=False),
+    Column("message", LargeBinary, nullable=False),
 )
 
 # The part of a checkpoint that is only added to: the samples of the windows still held.

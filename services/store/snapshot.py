@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select, tuple_
 
 from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples, decode
+from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store.schema import held_samples, marks, turbines, windows
+
+_PAGE = 64
+_STATE = select(*turbines.c["version", "settings", "checkpoint", "silent_at_ns"]).where(
+    turbines.c.turbine == bindparam("turbine")
+)
 
 
 class Snapshot:
@@ -15,10 +21,15 @@ class Snapshot:
 
     def __init__(self, connection: Connection, turbine: str) -> None:
         self._connection, self.turbine = connection, turbine
-        row = connection.execute(select(turbines).where(turbines.c.turbine == turbine)).first()
+        row = connection.execute(_STATE, {"turbine": turbine}).first()
+        self.silent_at_ns: int | None = row.silent_at_ns if row else None
         self.version: int = row.version if row else 0
         self.settings_json: str | None = row.settings if row else None
         self.checkpoint = decode(row.checkpoint, Checkpoint) if row else Checkpoint()
+
+    def stored_status(self) -> TurbineStatus | None:
+        query = select(turbines.c.status).where(turbines.c.turbine == self.turbine)
+        return decode(row, TurbineStatus) if (row := self._connection.scalar(query)) else None
 
     def samples(self, window_ns: int) -> list[Samples]:
         query = (
@@ -31,14 +42,22 @@ class Snapshot:
         ]
 
     def summaries(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
+        """A page at a time: a turbine's whole history may not fit in memory."""
+        key, after = tuple_(windows.c.start_ns, windows.c.part), (from_ns, -1)
         query = (
             select(windows.c.summary)
-            .where(windows.c.turbine == self.turbine)
-            .where(windows.c.start_ns >= from_ns, windows.c.start_ns < to_ns)
+            .where(windows.c.turbine == self.turbine, windows.c.start_ns < to_ns)
             .order_by(windows.c.start_ns, windows.c.part)
-            .execution_options(yield_per=64)
+            .limit(_PAGE)
         )
-        return (decode(row, WindowSummary) for row in self._connection.scalars(query))
+        while True:
+            rows = self._connection.scalars(query.where(key > after)).all()
+            for row in rows:
+                summary = decode(row, WindowSummary)
+                after = summary.start_ns, summary.part
+                yield summary
+            if len(rows) < _PAGE:
+                return
 
     def mark(self, at_or_before_ns: int) -> Totals | None:
         row = self._connection.scalar(

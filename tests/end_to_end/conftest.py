@@ -1,13 +1,12 @@
 import re
 import subprocess
-import sys
 import time
 from dataclasses import dataclass
 
 import httpx
 import pytest
 
-COMMAND = (sys.executable, "-c", "from rotorwatch.services.cli.main import main; main()")
+from servers import COMMAND
 
 
 @dataclass

@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy.exc import OperationalError
 
-from rotorwatch.services.api import app as app_module
+from rotorwatch.services.api import admission
 from rotorwatch.services.api.app import create_app
 from rotorwatch.services.api.wire import BINARY_TYPE, encode_frame
 from rotorwatch.services.config.farm import Farm
@@ -131,7 +131,7 @@ def test_the_binary_form_carries_the_same_frame(client):
 
 
 def test_a_body_past_the_limit_is_refused_even_if_it_states_no_length(client, monkeypatch):
-    monkeypatch.setattr(app_module, "LARGEST_BODY", 100)
+    monkeypatch.setattr(admission, "LARGEST_BODY", 100)
     assert client.post(FRAMES, json=GOOD).status_code == 413
     assert client.post(FRAMES, content=iter([b" " * 80] * 2)).status_code == 413
 

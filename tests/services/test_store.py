@@ -11,7 +11,7 @@ from sqlalchemy.exc import OperationalError
 from rotorwatch.detectors.monitor.persistence import Changes, Checkpoint, decode, encode
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.store import database
-from rotorwatch.services.store.database import StaleWriteError, Store
+from rotorwatch.services.store.database import StaleWriteError, Store, Write
 from rotorwatch.services.store.engine import FILE_NAME, open_engine
 from rotorwatch.services.store.schema import REVISION, metadata
 from support import assert_alike, frames_of, plain
@@ -57,7 +57,7 @@ def test_a_stale_writer_cannot_overwrite_a_newer_one(new_fleet, read_version):
     for frame in frames_of(LOAD, 1.0, [5000]):
         fleet.ingest("T01", [frame])
     with pytest.raises(StaleWriteError):
-        fleet.store.commit("T01", read_version, "{}", Changes(Checkpoint()))
+        fleet.store.commit("T01", read_version, Write(Changes(Checkpoint()), "{}"))
     assert fleet.status("T01").loads["tower_base_fa"].samples == 12000
 
 

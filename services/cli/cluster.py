@@ -1,0 +1,77 @@
+"""rotorwatch worker and rotorwatch publish"""
+
+from typing import Annotated
+
+from typer import Option
+
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.live import log_to_stderr, prepare
+from rotorwatch.services.cli.monitoring import mapped, moment_of, open_fleet
+from rotorwatch.services.cli.output import print_json, progress, say, warn
+
+
+def worker(
+    brokers: opt.Brokers = None,
+    type_name: opt.TypeName = None,
+    store: opt.StorePlace = opt.DEFAULT_STORE,
+    config: opt.Config = None,
+) -> None:
+    """Monitor the turbines of some partitions of Kafka's frames. More workers share them."""
+    from tempfile import TemporaryDirectory
+
+    from rotorwatch.services.cluster.messages import announce
+    from rotorwatch.services.cluster.topics import client_options
+    from rotorwatch.services.cluster.worker import run_worker
+    from rotorwatch.services.config.farm import load_farm
+
+    log_to_stderr()
+    farm = load_farm(config, type_name)
+    settings = farm.kafka_at(brokers or ())
+    client_options(settings)  # a mistake in them is named before the store is made
+    with open_fleet(store, farm) as fleet, TemporaryDirectory() as folder:
+        fleet.announce = announce
+        prepare(farm)
+        run_worker(fleet, settings, folder)
+
+
+def publish(
+    files: opt.Files,
+    brokers: opt.Brokers = None,
+    url: Annotated[str | None, Option(help="Send to a running service instead.")] = None,
+    turbine: opt.ReplayedTurbine = None,
+    type_name: opt.TypeName = None,
+    config: opt.Config = None,
+    mappings: opt.Mappings = None,
+    start: opt.Start = None,
+    rate: opt.Rate = None,
+    timezone: opt.Timezone = None,
+    date_order: opt.DateOrder = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Send files to Kafka as a turbine's frames. Sending them again changes nothing."""
+    from contextlib import closing
+
+    from rotorwatch.detectors.monitor.frames import to_datetime, to_ns
+    from rotorwatch.services.cli.signals import read_options
+    from rotorwatch.services.config.farm import load_farm
+    from rotorwatch.services.drivers.publishing import publish as run
+    from rotorwatch.services.outlets.choice import open_outlets
+
+    farm = load_farm(config, type_name, columns=mapped(mappings or []))
+    if url is not None and brokers:
+        raise InputError("Give --broker or --url, not both.")
+    if url is None and not (brokers := brokers or list(farm.kafka.brokers)):
+        raise InputError("Give --broker HOST:PORT, or kafka.brokers in farm.toml.")
+    turbine, options = farm.chosen(turbine), read_options(rate, timezone, date_order)
+    start_ns = None if start is None else to_ns(moment_of(start))
+    (outlet,) = open_outlets(farm, url, brokers)
+    with closing(outlet), progress() as advance:
+        sent = run(outlet, farm, turbine, files, options, start_ns, advance)
+    for note in sent.notes:
+        warn(note)
+    first, last = to_datetime(sent.start_ns), to_datetime(sent.end_ns)
+    if as_json:
+        print_json({"turbine": turbine, "values": sent.values, "start": first, "end": last})
+    else:
+        say(f"Sent {sent.values:,} values of {turbine}, from {first:%F %T} to {last:%F %T} UTC.")

@@ -1,0 +1,96 @@
+"""Messages that have been read but are not yet stored, and when to store them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from rotorwatch.detectors.monitor.frames import WINDOW_NS, Frame
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.api.wire import check_not_ahead, decode_frame, is_binary, split_body
+
+LARGEST_BYTES = 256 * 2**20
+_OVERHEAD_BYTES = 4000  # of a message's objects, however small it is
+# A transaction costs several milliseconds whatever it holds. So the more turbines a worker has, the
+# longer frames gather: but not once one of them ends a window, whose status is then awaited.
+_SHORTEST_WAIT_S, _WAIT_PER_TURBINE_S, _LONGEST_WAIT_S = 0.5, 0.08, 40.0
+
+
+@dataclass(frozen=True)
+class Letter:
+    """One message, with its frames and the reasons why any part of it cannot be read."""
+
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes
+    arrived_ns: int
+    frames: list[Frame]
+    faults: list[str]
+    receipt: Any = None  # what acknowledges it
+
+    @property
+    def size(self) -> int:
+        samples = sum(frame.samples * len(frame.channels) for frame in self.frames)
+        return _OVERHEAD_BYTES + len(self.value) + 8 * samples
+
+
+def read_frames(value: bytes, arrived_ns: int) -> tuple[list[Frame], list[str]]:
+    """A frame or a list of frames, in either form. It never raises."""
+    frames, faults, binary = [], [], is_binary(value)
+    try:
+        encoded, listed = split_body(value, binary)
+    except InputError as error:
+        return [], [str(error)]
+    for place, data in enumerate(encoded):
+        try:
+            frames.append(check_not_ahead(decode_frame(data, binary), arrived_ns))
+        except Exception as error:  # whatever it is, it must not stop the partition
+            reason = str(error) if isinstance(error, InputError) else repr(error)
+            faults.append(f"frame {place}: {reason}" if listed else reason)
+    return frames, faults
+
+
+@dataclass
+class _Tray:
+    due_s: float = math.inf
+    letters: list[Letter] = field(default_factory=list)
+
+
+class Inbox:
+    """A partition's letters are taken together, so that they are acknowledged in order."""
+
+    def __init__(self) -> None:
+        self._trays: dict[int, _Tray] = {}
+        self._turbines: dict[int, int] = {}
+        self._bytes = 0
+
+    @property
+    def full(self) -> bool:
+        return self._bytes >= LARGEST_BYTES
+
+    def holds(self, partition: int) -> bool:
+        return partition in self._trays
+
+    def put(self, letter: Letter, now_s: float) -> None:
+        ends_window = any(f.end_ns // WINDOW_NS > f.start_ns // WINDOW_NS for f in letter.frames)
+        wait_s = 0.0 if ends_window else _WAIT_PER_TURBINE_S * sum(self._turbines.values())
+        tray = self._trays.setdefault(letter.partition, _Tray())
+        tray.due_s = min(tray.due_s, now_s + min(max(wait_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
+        tray.letters.append(letter)
+        self._bytes += letter.size
+
+    def take(self, now_s: float, hurry: bool = False) -> list[Letter]:
+        """The letters of the partition that is most overdue. They count until they are `done`."""
+        partition = min(self._trays, key=lambda number: self._trays[number].due_s, default=None)
+        if partition is None or not (hurry or self.full or self._trays[partition].due_s <= now_s):
+            return []
+        letters = self._trays.pop(partition).letters
+        self._turbines[partition] = len({f.turbine for letter in letters for f in letter.frames})
+        return letters
+
+    def done(self, letters: list[Letter]) -> None:
+        self._bytes -= sum(letter.size for letter in letters)
+
+    def forget_turbines(self) -> None:
+        """After a rebalance, other partitions are this worker's."""
+        self._turbines.clear()

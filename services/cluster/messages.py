@@ -1,0 +1,118 @@
+"""What workers publish. These forms are public, and docs/cluster.md describes them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Generic, TypeVar
+
+import msgspec
+
+from rotorwatch.detectors.monitor.frames import to_datetime
+from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.detectors.monitor.summary import WindowSummary
+from rotorwatch.detectors.monitor.totals import TrackTotal
+from rotorwatch.detectors.monitor.tracks import Track, plan_tracks
+from rotorwatch.models.fatigue.weights import equivalent_range
+from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.cluster.topics import ADVICE, ALERTS, STATUS, SUMMARIES
+from rotorwatch.services.drivers.fleet import News
+
+VERSION = 1
+Data = TypeVar("Data")
+
+
+class Envelope(msgspec.Struct, Generic[Data], frozen=True):
+    """`id` is the same on every repeat of a message. `sequence` rises with each of a turbine's
+    transactions, so the message with the higher one is the later."""
+
+    version: int
+    id: str
+    turbine: str
+    sequence: int
+    data: Data
+
+
+class ChannelWindow(msgspec.Struct, frozen=True, rename={"equivalent_load": "del"}):
+    """`del` is that of this window alone, at 1 Hz, with its residual as half cycles."""
+
+    unit: str
+    samples: int
+    mean: float
+    standard_deviation: float
+    minimum: float
+    maximum: float
+    slope: float | None
+    equivalent_load: float | None
+
+
+class ModeWindow(msgspec.Struct, frozen=True):
+    frequency_hz: float | None
+    frequency_std_hz: float | None
+    damping_ratio: float | None
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """A later message with the same `start` and `part` replaces this one."""
+
+    start: datetime
+    part: int
+    channels: dict[str, ChannelWindow]
+    modes: dict[str, ModeWindow]
+
+
+def announce(news: News, alerts: Sequence[Alert]) -> list[tuple[str, bytes]]:
+    """Each message of one transaction, with its topic."""
+    return [
+        (topic, msgspec.json.encode(_wrapped(news, place, data)))
+        for place, (topic, data) in enumerate(_contents(news, alerts))
+    ]
+
+
+def _wrapped(news: News, place: int, data: object) -> Envelope[object]:
+    name = f"{news.turbine}/{news.version}/{place}"
+    return Envelope(VERSION, name, news.turbine, news.version, data)
+
+
+def _contents(news: News, alerts: Sequence[Alert]) -> Iterator[tuple[str, object]]:
+    tracks = plan_tracks(news.settings) if news.summaries else {}
+    for summary in news.summaries:
+        yield SUMMARIES, _summary(summary, news.settings, tracks)
+    for alert in alerts:
+        yield ALERTS, alert
+    if news.status:
+        yield STATUS, news.status
+        if _advised(news.status) != _advised(news.status_before):
+            yield ADVICE, news.status.advice
+
+
+def _advised(status: TurbineStatus | None) -> object:
+    """The reason's figures move with every window; the advice itself seldom does."""
+    return status and (status.advice.action, status.advice.rating, status.advice.confidence)
+
+
+def _summary(window: WindowSummary, turbine: Turbine, tracks: Mapping[str, Track]) -> Summary:
+    channels = {}
+    for name, found in window.statistics.items():
+        role, load = turbine.roles[name], None
+        if count := window.counts.get(name):
+            total = TrackTotal()
+            total.add(tracks[name], count)
+            if total.duration_s > 0:
+                load = equivalent_range(total.plain_sum, tracks[name].slope, total.duration_s)
+        spread = math.sqrt(found.squares / found.samples)
+        channels[name] = ChannelWindow(
+            role.unit,
+            found.samples,
+            found.mean,
+            spread,
+            found.minimum,
+            found.maximum,
+            role.slope,
+            load,
+        )
+    modes = {
+        name: ModeWindow(mode.frequency_hz, mode.frequency_std_hz, mode.damping_ratio)
+        for name, mode in window.modes.items()
+    }
+    return Summary(to_datetime(window.start_ns), window.part, channels, modes)

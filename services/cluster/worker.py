@@ -1,0 +1,159 @@
+"""The Faust worker.
+
+Faust only delivers: at least once, to one agent, with no table. A message is acknowledged after it
+is durable in the store, in the order of its partition, and the store counts a repeat once.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from threading import Event
+from typing import Any
+
+import faust
+import mode
+
+from rotorwatch.services.cluster import topics
+from rotorwatch.services.cluster.clerk import Clerk, StoppedError
+from rotorwatch.services.cluster.inbox import Inbox, Letter, read_frames
+from rotorwatch.services.cluster.producer import Producer
+from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
+from rotorwatch.services.config.secrets import read_secret
+from rotorwatch.services.drivers.fleet import Fleet
+
+_TICK_S, _WATCH_S = 0.05, 2.0
+_LOG_APPEND_TIME = 1
+_REBALANCE_S = 120.0  # enough to store a full inbox at a window's end
+_OUTPUTS = topics.SUMMARIES, topics.STATUS, topics.ALERTS, topics.ADVICE, topics.DEAD_LETTERS
+
+log = logging.getLogger("rotorwatch")
+
+
+class _Worker:
+    def __init__(self, app: Any, clerk: Clerk) -> None:
+        self._app, self._clerk, self._inbox = app, clerk, Inbox()
+        self._assigned: dict[int, Any] = {}
+        self._read_to: dict[int, int] = {}
+        self._assigned_ns = 0
+
+    async def receive(self, stream: Any) -> None:
+        async for event in stream.noack().events():
+            message, now_ns = event.message, time.time_ns()
+            # The broker's time of arrival is the same whenever the topic is read.
+            stamped = message.timestamp_type == _LOG_APPEND_TIME
+            arrived_ns = round(message.timestamp * 1e9) if stamped else now_ns
+            value = message.value or b""
+            origin = message.partition, message.offset, message.key, value, arrived_ns
+            self._inbox.put(
+                Letter(*origin, *read_frames(value, arrived_ns), event), time.monotonic()
+            )
+            self._read_to[message.partition] = message.offset + 1
+            while self._inbox.full:
+                await asyncio.sleep(_TICK_S)
+
+    async def assigned(self, app: Any, partitions: set[Any], **_: Any) -> None:
+        self._assigned = {one.partition: one for one in partitions}
+        self._read_to, self._assigned_ns = {}, time.time_ns()
+        self._inbox.forget_turbines()
+        log.info("Reading partitions: %s.", ", ".join(map(str, sorted(self._assigned))) or "none")
+
+    async def work(self) -> None:
+        """A task of its own, because a rebalance waits for the acknowledgements held here."""
+        watched_s = 0.0
+        try:
+            while not self._app.should_stop:
+                rebalancing = not self._app.flow_control.is_active()
+                if letters := self._inbox.take(time.monotonic(), hurry=rebalancing):
+                    await asyncio.to_thread(self._clerk.file, letters)
+                    for letter in letters:
+                        letter.receipt.ack()
+                    self._inbox.done(letters)
+                elif not rebalancing and time.monotonic() > watched_s + _WATCH_S:
+                    watched_s = time.monotonic()
+                    await asyncio.to_thread(self._clerk.watch, self._caught_up(), self._assigned_ns)
+                else:
+                    await asyncio.sleep(_TICK_S)
+        except StoppedError:
+            return
+        except Exception as error:
+            await self._app.crash(error)
+
+    def _caught_up(self) -> list[int]:
+        """The partitions with nothing waiting: only there does silence mean a silent turbine."""
+
+        def behind(number: int) -> bool:
+            end = self._app.consumer.highwater(self._assigned[number])
+            return number in self._read_to and self._read_to[number] < (end or 0)
+
+        return [n for n in self._assigned if not behind(n) and not self._inbox.holds(n)]
+
+
+def _credentials(settings: KafkaSettings) -> Any:
+    context = settings.tls_context()
+    if settings.sasl:
+        return faust.SASLCredentials(
+            username=settings.username,
+            password=read_secret(PASSWORD),
+            ssl_context=context,
+            mechanism=settings.sasl,
+        )
+    return context and faust.SSLCredentials(context)
+
+
+def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
+    """Runs until a signal, and then exits the process. `folder` is for Faust's scratch files."""
+    topics.create_topics(settings, (topics.FRAMES, *_OUTPUTS))
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    app = faust.App(
+        settings.prefix,
+        broker=[f"kafka://{address}" for address in settings.brokers],
+        broker_credentials=_credentials(settings),
+        broker_client_id="rotorwatch",
+        broker_commit_interval=1.0,
+        broker_commit_livelock_soft_timeout=3600.0,
+        broker_session_timeout=settings.session_timeout_s,
+        broker_heartbeat_interval=min(settings.session_timeout_s / 6, 2.0),
+        broker_rebalance_timeout=_REBALANCE_S,
+        broker_request_timeout=max(_REBALANCE_S, settings.session_timeout_s) + 5,
+        consumer_auto_offset_reset="earliest",
+        agent_supervisor=mode.CrashingSupervisor,
+        stream_buffer_maxsize=64,
+        stream_recovery_delay=0.0,
+        stream_wait_empty=True,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        store="memory://",
+        datadir=folder,
+        web_enabled=False,
+        loop=loop,
+    )
+    stopping, producer = Event(), Producer(settings, _OUTPUTS)
+    worker = _Worker(app, Clerk(fleet, producer, stopping))
+    frames = app.topic(
+        topics.topic(settings, topics.FRAMES), key_serializer="raw", value_serializer="raw"
+    )
+
+    async def monitor(stream: Any) -> AsyncIterator[None]:
+        await worker.receive(stream)
+        yield None
+
+    async def work(app: Any) -> None:
+        await worker.work()
+
+    async def stop(app: Any, **_: Any) -> None:
+        stopping.set()
+
+    app.agent(frames, name="monitor", concurrency=1)(monitor)
+    app.task(work)
+    app.on_partitions_assigned.connect(worker.assigned)
+    app.on_before_shutdown.connect(stop, weak=False)
+    app.finalize()
+    try:
+        runner = faust.Worker(app, loop=loop, loglevel="ERROR", quiet=True, redirect_stdouts=False)
+        runner.execute_from_commandline()
+    finally:
+        stopping.set()
+        producer.close()
