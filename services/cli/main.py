@@ -13,6 +13,7 @@ from rotorwatch.services.cli import (
     drafting,
     drivetrain,
     fatigue,
+    gateway,
     inspection,
     live,
     modes,
@@ -35,6 +36,7 @@ app.command()(monitoring.replay)
 app.command()(live.serve)
 app.command()(monitoring.status)
 app.command()(cluster.worker)
+app.command()(gateway.gateway)
 app.command()(cluster.publish)
 app.command()(fatigue.fatigue)
 app.command()(average.average)

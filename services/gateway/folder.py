@@ -1,0 +1,227 @@
+"""A folder that loggers drop files into. Its files are only ever read."""
+
+import hashlib
+import heapq
+import os
+import re
+import stat
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
+from rotorwatch.models.errors import InputError
+from rotorwatch.services.gateway.dropped import Dropped, Progress, ended_lines, read_dropped
+from rotorwatch.services.gateway.settings import TURBINE, FolderSettings
+from rotorwatch.services.gateway.source import Inlet, StoppedError
+from rotorwatch.services.gateway.tags import Patchboard
+from rotorwatch.services.readers.record import ReadOptions
+
+_POLL_S = 1.0
+# A file that never settles, such as a logger's file of the day, is read this often.
+_GROWING_S = 60.0
+_TEMPORARY = re.compile(r"^[.~]|(~|\.(tmp|temp|part|partial|filepart|crdownload|swp|lock))$", re.I)
+_WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
+
+
+class _Mark(msgspec.Struct, frozen=True):
+    """A file as it was when it was spooled. Unless it is `whole`, its end was held back."""
+
+    version: tuple[int, int]
+    whole: bool
+    columns: str
+    options: str
+    progress: Progress | None
+
+
+@dataclass
+class _File:
+    """`version` is its size and time of change. The other times are monotonic."""
+
+    path: Path
+    turbine: str
+    version: tuple[int, int]
+    changed_s: float
+    read_s: float
+    refused: bool = False
+
+
+class FolderSource:
+    def __init__(self, settings: FolderSettings, home: Path, board: Patchboard) -> None:
+        self._settings, self._board = settings, board
+        self._folder = (home / settings.path.expanduser()).resolve()
+        self.name = f"folder {settings.path / settings.files}"
+        if not self._folder.is_dir():
+            raise InputError(f"{self._folder} is not a folder. Create it, or correct path.")
+        if settings.turbine:
+            board.turbine(settings.turbine)
+        self._pattern = _pattern(settings.files, board.listed)
+        self._options = ReadOptions(settings.rate_hz, settings.timezone, settings.date_order)
+        self._files: dict[str, _File] = {}
+        self._marks: dict[str, _Mark] = {}
+        self._columns: dict[str, str] = {}
+        self.once = False  # whether to take what is there as finished, and then return
+
+    @property
+    def refused(self) -> int:
+        return sum(file.refused for file in self._files.values())
+
+    def run(self, inlet: Inlet) -> None:
+        stored = inlet.marks()
+        self._marks = {key: msgspec.json.decode(stored[key], type=_Mark) for key in stored}
+        tried: set[str] = set()
+        while not inlet.stop.is_set():
+            self._look(inlet)
+            due = [k for k, file in self._files.items() if k not in tried and self._due(k, file)]
+            ready: dict[str, list[str]] = {}
+            for key in filter(self._ready, due):
+                ready.setdefault(self._files[key].turbine, []).append(key)
+            for keys in ready.values():
+                self._spool(keys, inlet)
+                tried.update(keys if self.once else ())
+            if self.once and tried.issuperset(due):
+                return
+            inlet.stop.wait(min(_POLL_S, max(self._settings.settle_s, _POLL_S / 10)))
+
+    def _look(self, inlet: Inlet) -> None:
+        now, found = time.monotonic(), {}
+        for key, path, turbine in self._listing(inlet):
+            try:
+                status = path.stat()
+            except OSError:
+                continue  # it was moved away meanwhile
+            if stat.S_ISREG(status.st_mode) and status.st_size:
+                version = status.st_size, status.st_mtime_ns
+                file = found[key] = self._files.get(key) or _File(path, turbine, version, now, now)
+                if file.version != version:
+                    file.version, file.changed_s, file.refused = version, now, False
+        self._files = found
+        # A share that is not mounted looks empty, and its files will be back.
+        if found and (gone := self._marks.keys() - found.keys()):
+            inlet.put([], dict.fromkeys(gone))
+            self._marks = {key: mark for key, mark in self._marks.items() if key in found}
+
+    def _listing(self, inlet: Inlet) -> Iterator[tuple[str, Path, str]]:
+        def unreadable(error: OSError) -> None:
+            if error.filename == str(self._folder):
+                raise error
+            inlet.notices.warn(f"{error.filename}: {error.strerror}.")
+
+        files, spool = self._settings.files, inlet.spool.folder.resolve()
+        for parent, folders, names in os.walk(self._folder, onerror=unreadable):
+            within = Path(parent).relative_to(self._folder)
+            deeper = "**" in files or len(within.parts) < files.count("/")
+            folders[:] = [f for f in folders if deeper and f[0] != "." and Path(parent, f) != spool]
+            for name in sorted(name for name in names if not _TEMPORARY.search(name)):
+                key = (within / name).as_posix().encode(errors="backslashreplace").decode()
+                if match := self._pattern.fullmatch(key):
+                    yield key, Path(parent, name), self._settings.turbine or match["turbine"]
+
+    def _due(self, key: str, file: _File) -> bool:
+        if file.refused or (mark := self._mark(key)) is None:
+            return not file.refused
+        return mark.version != file.version or (not mark.whole and self._finished(file))
+
+    def _ready(self, key: str) -> bool:
+        file, now, settle_s = self._files[key], time.monotonic(), self._settings.settle_s
+        return now - file.changed_s >= settle_s or now - file.read_s >= max(_GROWING_S, settle_s)
+
+    def _finished(self, file: _File) -> bool:
+        """By our own clock, since that of a logger or a file server may be anything."""
+        quiet_s = time.monotonic() - file.changed_s
+        return quiet_s >= (self._settings.settle_s if self.once else self._settings.finished_s)
+
+    def _mark(self, key: str) -> _Mark | None:
+        """A file is read afresh once other columns are mapped, unless its times would move too."""
+        mark = self._marks.get(key)
+        if mark and mark.options == repr(self._options):
+            return mark if mark.columns == self._mapped(self._files[key].turbine) else None
+        return mark
+
+    def _mapped(self, turbine_id: str) -> str:
+        if turbine_id not in self._columns:
+            try:
+                turbine = self._board.turbine(turbine_id)
+            except InputError:
+                return ""
+            columns = [(name, settings.column) for name, settings in turbine.channels.items()]
+            text = repr((sorted(columns), sorted(turbine.roles), turbine.ignored_columns))
+            self._columns[turbine_id] = hashlib.sha256(text.encode()).hexdigest()[:16]
+        return self._columns[turbine_id]
+
+    def _spool(self, keys: list[str], inlet: Inlet) -> None:
+        """One turbine's files, interleaved in time as in a replay, so that channels from separate
+        files meet in their window. Only files that overlap are in memory together."""
+        waiting: list[tuple[int, str, Frame | None, Iterator[Frame]]] = []
+        for key in keys:
+            if len(keys) == 1:
+                waiting.append((0, key, None, self._frames(key, inlet)))
+            elif read := self._read(key, inlet):
+                start_ns = read[0].source.start_ns if read[0] else 0
+                heapq.heappush(waiting, (start_ns, key, None, self._frames(key, inlet)))
+        while waiting:
+            _, key, frame, rest = heapq.heappop(waiting)
+            if inlet.stop.is_set():
+                raise StoppedError
+            if frame:
+                inlet.put([frame])
+            if frame := next(rest, None):
+                heapq.heappush(waiting, (frame.start_ns, key, frame, rest))
+
+    def _frames(self, key: str, inlet: Inlet) -> Iterator[Frame]:
+        """Marks the file as done when asked for a frame after the last, which is then spooled."""
+        if not (read := self._read(key, inlet)):
+            return
+        dropped, mark = read
+        if dropped:
+            yield from dropped.frames(self._files[key].turbine)
+            for note in dropped.notes:
+                inlet.notices.warn(note, note.removeprefix(dropped.source.path.name))
+        inlet.put([], {key: msgspec.json.encode(mark)})
+        self._marks[key] = mark
+        rest = "" if mark.whole else ", but for its end, which waits until the file is finished"
+        inlet.notices.tell(f"{key} is spooled{rest}.")
+
+    def _read(self, key: str, inlet: Inlet) -> tuple[Dropped | None, _Mark] | None:
+        """None if the file cannot be used. It is tried again when it changes."""
+        if inlet.stop.is_set():
+            raise StoppedError
+        file, mark = self._files[key], self._mark(key)
+        file.read_s, before = time.monotonic(), mark.progress if mark else None
+        try:
+            turbine = self._board.turbine(check_turbine_id(file.turbine))
+            data = file.path.read_bytes()
+            finished = self._finished(file) and len(data) == file.version[0]
+            sure = data if finished else ended_lines(data)
+            dropped = None
+            if sure:
+                name = Path(key).name
+                dropped = read_dropped(name, sure, file.turbine, turbine, self._options, before)
+        except OSError as error:
+            file.changed_s, file.refused = time.monotonic(), self.once
+            inlet.notices.warn(f"{key} cannot be read yet: {error.strerror}.")
+            return None
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{error!r}."
+            file.refused = True
+            inlet.notices.warn(f"{key} is left out until it changes. {cause}")
+            return None
+        if dropped and dropped.progress.rows == 1 and not finished:
+            dropped = None  # one row does not tell the rate
+        whole = dropped is not None and len(sure) == len(data)
+        progress = dropped.progress if dropped else before
+        columns = self._mapped(file.turbine)
+        return dropped, _Mark(file.version, whole, columns, repr(self._options), progress)
+
+
+def _pattern(files: str, listed: tuple[str, ...]) -> re.Pattern[str]:
+    """Listed ids are tried first, since one may hold the character that ends it in a name."""
+    ids = [*map(re.escape, sorted(listed, key=len, reverse=True))]
+    ids = [rf"(?:{one})(?!(?<=\d)\d)" for one in ids]  # T1 is not the start of T10
+    turbine = f"(?P<turbine>{'|'.join([*ids, '[^/]+?'])})"
+    parts = re.split(rf"({re.escape(TURBINE)}|\*\*/|\*|\?)", files)
+    special = _WILDCARDS | {TURBINE: turbine}
+    return re.compile("".join(special.get(part) or f"(?i:{re.escape(part)})" for part in parts))

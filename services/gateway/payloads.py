@@ -1,0 +1,149 @@
+"""The JSON that devices publish, as stamped values."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from rotorwatch.detectors.monitor.frames import BAD, DATED_FROM_NS, GOOD, UNCERTAIN, to_ns
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.signals.roles import fold_name
+from rotorwatch.services.gateway.settings import MqttSettings
+from rotorwatch.services.readers.text import decode_text
+
+# Keys, in any letter case and with any separator. Of several of a kind, the first listed wins.
+_TIME = ("sourcetimestamp", "timestamp", "time", "ts", "datetime", "start", "t")
+_QUALITY = ("quality", "q", "statuscode")
+_VALUE = ("value", "v", "values", "samples")
+_NAME = ("tag", "name", "id")
+_RATE, _TURBINE, _UNIT = ("ratehz",), ("turbine", "turbineid"), ("unit", "units")
+_WRAPPERS = ("values", "channels", "data", "metrics", "tags", "payload", "fields")
+_WORDS = {"good": GOOD, "ok": GOOD, "true": GOOD, "uncertain": UNCERTAIN, "questionable": UNCERTAIN}
+_CLASSIC_GOOD = 192  # of OPC DA. Other numbers mean good in one system and bad in the next.
+_DEEPEST = 12
+
+
+@dataclass(frozen=True)
+class Field:
+    """A value or an array, with what the objects round it say of it, all still as written."""
+
+    name: str
+    value: Any = None
+    turbine: Any = None
+    time: Any = None
+    quality: Any = None
+    rate_hz: Any = None
+    unit: Any = None
+
+
+def parse(payload: bytes) -> Any:
+    try:
+        return json.loads(decode_text(payload))
+    except (ValueError, RecursionError) as error:
+        cause = "it is not text" if isinstance(error, InputError) else error
+        raise InputError(f"The message is not JSON: {cause}.") from None
+
+
+def fields_of(node: Any, outer: Field, time_key: str | None, depth: int = 0) -> Iterator[Field]:
+    """Nested objects give names with dots, such as WTUR.W."""
+    if depth > _DEEPEST:
+        raise InputError(f"The message is nested more than {_DEEPEST} deep.")
+    if not _nested(node):
+        yield replace(outer, value=node)
+        return
+    if isinstance(node, list):
+        for entry in node:
+            yield from fields_of(entry, outer, time_key, depth + 1)
+        return
+    rest, keys = dict(node), {_plain(key): key for key in node}
+
+    def take(names: tuple[str, ...], otherwise: Any, nested: bool = False) -> Any:
+        for key in (keys[name] for name in names if name in keys):
+            if key in rest and (nested or not _nested(rest[key])):
+                return rest.pop(key)
+        return otherwise
+
+    own = Field(
+        outer.name,
+        turbine=take(_TURBINE, outer.turbine),
+        time=take((_plain(time_key),) if time_key else _TIME, outer.time),
+        quality=take(_QUALITY, outer.quality, nested=True),
+        rate_hz=take(_RATE, outer.rate_hz),
+    )
+    if (value := take(_VALUE, rest)) is not rest:
+        name = take(_NAME, None)
+        name = name if isinstance(name, str) and not outer.name else outer.name
+        if name:
+            yield replace(own, name=name, value=value, unit=take(_UNIT, None))
+            return
+    for key, child in rest.items():
+        wrapper = _plain(key) in _WRAPPERS and _nested(child)
+        name = own.name if wrapper else f"{own.name}.{key}" if own.name else key
+        yield from fields_of(child, replace(own, name=name), time_key, depth + 1)
+
+
+def time_of(field: Field, settings: MqttSettings) -> int:
+    """From ISO 8601, or from seconds, milli-, micro- or nanoseconds since 1970."""
+    given = field.time
+    if given is None:
+        raise InputError(
+            f"{field.name} has no time. Name its key in time_key, or give stamp_on_arrival = true."
+        )
+    try:
+        number = given if isinstance(given, int) else float(given)
+        if math.isfinite(number):
+            scale = next((s for s in (1, 10**3, 10**6) if number * s >= DATED_FROM_NS), 10**9)
+            whole = int(number)
+            return whole * scale + round((number - whole) * scale)
+    except (TypeError, ValueError, OverflowError):
+        pass  # it may be a date
+    try:
+        moment = datetime.fromisoformat(given.strip().upper())
+    except (AttributeError, ValueError):
+        raise InputError(
+            f"{given!r:.60} is not a time such as 2026-03-01T00:00:00Z or 1772323200."
+        ) from None
+    if moment.tzinfo is None:
+        if settings.timezone is None:
+            raise InputError(f'"{given}" has no zone. Give timezone, as "UTC" or "Europe/Berlin".')
+        moment = moment.replace(tzinfo=ZoneInfo(settings.timezone))
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InputError(f'The clocks change at "{given}". Have the device send UTC.')
+    return to_ns(moment.astimezone(UTC) if 1 < moment.year < 9999 else moment)
+
+
+def flag_of(field: Field, settings: MqttSettings) -> int:
+    given = field.quality
+    if isinstance(given, dict):  # by tag, or an OPC UA status
+        parts = {fold_name(key): value for key, value in given.items()}
+        given = next(
+            (parts[k] for k in (fold_name(field.name), "symbol", "code") if k in parts), None
+        )
+    if given is None:
+        return GOOD
+    if isinstance(given, list | dict):
+        raise InputError(f"{field.name} has several qualities. Give one, or send a frame.")
+    text = str(given).strip().casefold().removesuffix(".0")
+    if settings.good_quality:
+        return GOOD if text in (str(code).casefold() for code in settings.good_quality) else BAD
+    if text.lstrip("-").isdigit():
+        if text == str(_CLASSIC_GOOD):
+            return GOOD
+        raise InputError(
+            f"{field.name} has the quality {text:.20}, which systems use differently. List the "
+            "codes that mean good in good_quality."
+        )
+    return next((flag for word, flag in _WORDS.items() if text.startswith(word)), BAD)
+
+
+def _plain(key: str) -> str:
+    return fold_name(key).replace("_", "").lstrip("@")
+
+
+def _nested(node: Any) -> bool:
+    return isinstance(node, dict) or (
+        isinstance(node, list) and any(isinstance(entry, dict) for entry in node)
+    )
