@@ -43,7 +43,7 @@ _GRACE_NS = 30 * SECOND_NS
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
 _MARK_NS = 18 * WINDOW_NS
 _BEGINNING_NS = -1
-_NEARLY_NS = SECOND_NS // 2  # how far short of the mark a channel at 1 Hz ends
+_NEARLY_NS = SECOND_NS // 2  # how far from the marks a channel at 1 Hz can begin or end
 
 Summaries = Mapping[tuple[int, int], WindowSummary]
 
@@ -136,7 +136,7 @@ class Monitor:
         """
         state = self._state
         for window_ns, held in state.held.items():
-            if held.open and not (held.summarised or more_to_come) and self._whole(window_ns):
+            if held.open and not more_to_come and self._whole(window_ns):
                 self._close(window_ns, held)
         if (from_ns := state.unfolded_from_ns) is not None:
             in_order = from_ns > state.totals.through_ns
@@ -181,14 +181,15 @@ class Monitor:
             self._state.silence = None
 
     def _whole(self, window_ns: int) -> bool:
-        """Whether every channel of this window and of the last has samples up to its end. Then
+        """Whether every channel of this window and of the last covers it without a break. Then
         there is nothing to wait for."""
-        held, end_ns = self._state.held, window_ns + WINDOW_NS
-        spans, before = held[window_ns].spans, held.get(window_ns - WINDOW_NS)
-        if before and not before.spans.keys() <= spans.keys():
+        state, end_ns = self._state, window_ns + WINDOW_NS
+        spans, before = state.held[window_ns].spans, state.held.get(window_ns - WINDOW_NS)
+        if state.extents[-1][1] < end_ns or (before and not before.spans.keys() <= spans.keys()):
             return False
-        return all(taken[-1][1] >= end_ns - _NEARLY_NS for taken in spans.values()) and any(
-            extent_ns >= end_ns for _, extent_ns in self._state.extents[-1:]
+        return all(
+            first_ns <= window_ns + _NEARLY_NS and last_ns >= end_ns - _NEARLY_NS
+            for (first_ns, last_ns), *_ in spans.values()
         )
 
     def _wiring(self, frame: Frame) -> Wiring:
@@ -265,7 +266,7 @@ class Monitor:
 
     def _close(self, window_ns: int, held: HeldWindow) -> None:
         self._changes.summaries[window_ns, held.part] = self._summarise(window_ns, held)
-        held.open, held.summarised = False, True
+        held.open = False
         unfolded_ns = self._state.unfolded_from_ns
         self._state.unfolded_from_ns = min(
             window_ns, LAST_NS if unfolded_ns is None else unfolded_ns

@@ -28,7 +28,6 @@ class HeldWindow(msgspec.Struct):
     part: int
     spans: dict[str, Spans]
     open: bool = True
-    summarised: bool = False
 
 
 class Checkpoint(msgspec.Struct):
