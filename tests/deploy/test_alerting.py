@@ -1,0 +1,35 @@
+"""The settings of Prometheus and Alertmanager, by their own checkers."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from rotorwatch.services.api.metrics import Metrics
+from support import ROOT
+
+PROMETHEUS = ROOT / "deploy" / "prometheus"
+
+
+def check(*line):
+    ran = subprocess.run(line, capture_output=True, text=True, timeout=120)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+
+
+def test_prometheus_accepts_its_settings_and_rules(program):
+    check(program("promtool"), "check", "config", PROMETHEUS / "prometheus.yml")
+
+
+def test_each_rule_fires_for_its_cause_and_no_sooner(program):
+    check(program("promtool"), "test", "rules", Path(__file__).with_name("rule_cases.yml"))
+
+
+def test_rules_use_only_metrics_that_the_api_gives(new_fleet):
+    families = Metrics(new_fleet()).registry.collect()
+    given = {one.name + "_total" * (one.type == "counter") for one in families}
+    used = set(re.findall(r"rotorwatch_\w+", (PROMETHEUS / "rules.yml").read_text()))
+    assert used
+    assert used <= given
+
+
+def test_alertmanager_accepts_its_settings(program):
+    check(program("amtool"), "check-config", ROOT / "deploy" / "alertmanager" / "alertmanager.yml")
