@@ -25,6 +25,14 @@ _POLL_S = 1.0
 _GROWING_S = 60.0
 _TEMPORARY = re.compile(r"^[.~]|(~|\.(tmp|temp|part|partial|filepart|crdownload|swp|lock))$", re.I)
 _WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
+_NOT_IN_A_NUMBER = r"(?!(?<=\d)\d)"  # T1 is not the start of T10
+_SETTINGS = {
+    "with --map ROLE=COLUMN or ": "",
+    "--rate": "rate_hz",
+    "--timezone": "timezone",
+    "--date-order": "date_order",
+}
+_REST = 5  # times as long as a look took, so that a large folder does not take a whole core
 
 
 class _Mark(msgspec.Struct, frozen=True):
@@ -39,7 +47,8 @@ class _Mark(msgspec.Struct, frozen=True):
 
 @dataclass
 class _File:
-    """`version` is its size and time of change. The other times are monotonic."""
+    """`version` is its size and time of change. The other times are monotonic. It is `cut` if it
+    was last read without its last line."""
 
     path: Path
     turbine: str
@@ -47,6 +56,7 @@ class _File:
     changed_s: float
     read_s: float
     refused: bool = False
+    cut: bool = False
 
 
 class FolderSource:
@@ -58,7 +68,7 @@ class FolderSource:
             raise InputError(f"{self._folder} is not a folder. Create it, or correct path.")
         if settings.turbine:
             board.turbine(settings.turbine)
-        self._pattern = _pattern(settings.files, board.listed)
+        self._patterns = _patterns(settings.files, board.listed)
         self._options = ReadOptions(settings.rate_hz, settings.timezone, settings.date_order)
         self._files: dict[str, _File] = {}
         self._marks: dict[str, _Mark] = {}
@@ -74,7 +84,9 @@ class FolderSource:
         self._marks = {key: msgspec.json.decode(stored[key], type=_Mark) for key in stored}
         tried: set[str] = set()
         while not inlet.stop.is_set():
+            began_s = time.monotonic()
             self._look(inlet)
+            rest_s = _REST * (time.monotonic() - began_s)
             due = [k for k, file in self._files.items() if k not in tried and self._due(k, file)]
             ready: dict[str, list[str]] = {}
             for key in filter(self._ready, due):
@@ -84,7 +96,7 @@ class FolderSource:
                 tried.update(keys if self.once else ())
             if self.once and tried.issuperset(due):
                 return
-            inlet.stop.wait(min(_POLL_S, max(self._settings.settle_s, _POLL_S / 10)))
+            inlet.stop.wait(max(min(_POLL_S, self._settings.settle_s), _POLL_S / 10, rest_s))
 
     def _look(self, inlet: Inlet) -> None:
         now, found = time.monotonic(), {}
@@ -111,19 +123,23 @@ class FolderSource:
             inlet.notices.warn(f"{error.filename}: {error.strerror}.")
 
         files, spool = self._settings.files, inlet.spool.folder.resolve()
-        for parent, folders, names in os.walk(self._folder, onerror=unreadable):
+        for parent, folders, names in os.walk(self._folder, True, unreadable, "**" not in files):
             within = Path(parent).relative_to(self._folder)
             deeper = "**" in files or len(within.parts) < files.count("/")
             folders[:] = [f for f in folders if deeper and f[0] != "." and Path(parent, f) != spool]
             for name in sorted(name for name in names if not _TEMPORARY.search(name)):
                 key = (within / name).as_posix().encode(errors="backslashreplace").decode()
-                if match := self._pattern.fullmatch(key):
+                if match := next(filter(None, (p.fullmatch(key) for p in self._patterns)), None):
                     yield key, Path(parent, name), self._settings.turbine or match["turbine"]
+                else:
+                    inlet.notices.once(f"Files such as {key} do not match, and are left.", "other")
 
     def _due(self, key: str, file: _File) -> bool:
-        if file.refused or (mark := self._mark(key)) is None:
-            return not file.refused
-        return mark.version != file.version or (not mark.whole and self._finished(file))
+        if file.refused:
+            return file.cut and self._finished(file)
+        if (mark := self._mark(key)) is None or mark.version != file.version:
+            return True
+        return not mark.whole and (self.once or self._finished(file))
 
     def _ready(self, key: str) -> bool:
         file, now, settle_s = self._files[key], time.monotonic(), self._settings.settle_s
@@ -148,7 +164,9 @@ class FolderSource:
             except InputError:
                 return ""
             columns = [(name, settings.column) for name, settings in turbine.channels.items()]
-            text = repr((sorted(columns), sorted(turbine.roles), turbine.ignored_columns))
+            text = repr(
+                (turbine_id, sorted(columns), sorted(turbine.roles), turbine.ignored_columns)
+            )
             self._columns[turbine_id] = hashlib.sha256(text.encode()).hexdigest()[:16]
         return self._columns[turbine_id]
 
@@ -179,24 +197,25 @@ class FolderSource:
         if dropped:
             yield from dropped.frames(self._files[key].turbine)
             for note in dropped.notes:
-                inlet.notices.warn(note, note.removeprefix(dropped.source.path.name))
+                inlet.notices.once(_as_settings(note), note.removeprefix(dropped.source.path.name))
         inlet.put([], {key: msgspec.json.encode(mark)})
         self._marks[key] = mark
         rest = "" if mark.whole else ", but for its end, which waits until the file is finished"
-        inlet.notices.tell(f"{key} is spooled{rest}.")
+        inlet.notices.tell(f"{key} is spooled for {self._files[key].turbine}{rest}.")
 
     def _read(self, key: str, inlet: Inlet) -> tuple[Dropped | None, _Mark] | None:
         """None if the file cannot be used. It is tried again when it changes."""
         if inlet.stop.is_set():
             raise StoppedError
         file, mark = self._files[key], self._mark(key)
+        file.refused = file.cut = False
         file.read_s, before = time.monotonic(), mark.progress if mark else None
         try:
             turbine = self._board.turbine(check_turbine_id(file.turbine))
             data = file.path.read_bytes()
             finished = self._finished(file) and len(data) == file.version[0]
             sure = data if finished else ended_lines(data)
-            dropped = None
+            dropped, file.cut = None, len(sure) < len(data)
             if sure:
                 name = Path(key).name
                 dropped = read_dropped(name, sure, file.turbine, turbine, self._options, before)
@@ -205,23 +224,36 @@ class FolderSource:
             inlet.notices.warn(f"{key} cannot be read yet: {error.strerror}.")
             return None
         except Exception as error:
-            cause = error if isinstance(error, InputError) else f"{error!r}."
+            cause = str(error) if isinstance(error, InputError) else f"{error!r}."
             file.refused = True
-            inlet.notices.warn(f"{key} is left out until it changes. {cause}")
+            inlet.notices.warn(f"{key} is left out until it changes. {_as_settings(cause)}")
             return None
         if dropped and dropped.progress.rows == 1 and not finished:
             dropped = None  # one row does not tell the rate
-        whole = dropped is not None and len(sure) == len(data)
+        whole = dropped is not None and not file.cut
         progress = dropped.progress if dropped else before
         columns = self._mapped(file.turbine)
         return dropped, _Mark(file.version, whole, columns, repr(self._options), progress)
 
 
-def _pattern(files: str, listed: tuple[str, ...]) -> re.Pattern[str]:
+def _patterns(files: str, listed: tuple[str, ...]) -> list[re.Pattern[str]]:
     """Listed ids are tried first, since one may hold the character that ends it in a name."""
-    ids = [*map(re.escape, sorted(listed, key=len, reverse=True))]
-    ids = [rf"(?:{one})(?!(?<=\d)\d)" for one in ids]  # T1 is not the start of T10
-    turbine = f"(?P<turbine>{'|'.join([*ids, '[^/]+?'])})"
+    longest_first = "|".join(map(re.escape, sorted(listed, key=len, reverse=True)))
+    ids = [f"{_NOT_IN_A_NUMBER}(?:{longest_first}){_NOT_IN_A_NUMBER}"] if listed else []
+    if f"*{TURBINE}" not in files and f"{TURBINE}*" not in files:
+        ids.append("[^/]+?")
+    if not ids:
+        raise InputError(f"files does not show where {TURBINE} ends. List the farm's turbines.")
     parts = re.split(rf"({re.escape(TURBINE)}|\*\*/|\*|\?)", files)
-    special = _WILDCARDS | {TURBINE: turbine}
-    return re.compile("".join(special.get(part) or f"(?i:{re.escape(part)})" for part in parts))
+    text = "".join(
+        part if part == TURBINE else _WILDCARDS.get(part, f"(?i:{re.escape(part)})")
+        for part in parts
+    )
+    return [re.compile(text.replace(TURBINE, f"(?P<turbine>{one})")) for one in ids]
+
+
+def _as_settings(text: str) -> str:
+    """The readers name the options of a replay."""
+    for option, setting in _SETTINGS.items():
+        text = text.replace(option, setting)
+    return text

@@ -16,12 +16,16 @@ from rotorwatch.services.readers.text import decode_text
 
 # Keys, in any letter case and with any separator. Of several of a kind, the first listed wins.
 _TIME = ("sourcetimestamp", "timestamp", "time", "ts", "datetime", "start", "t")
-_QUALITY = ("quality", "q", "statuscode")
-_VALUE = ("value", "v", "values", "samples")
+_QUALITY = ("quality", "statuscode")
+_VALUE = ("value", "values", "samples")
 _NAME = ("tag", "name", "id")
 _RATE, _TURBINE, _UNIT = ("ratehz",), ("turbine", "turbineid"), ("unit", "units")
 _WRAPPERS = ("values", "channels", "data", "metrics", "tags", "payload", "fields")
-_WORDS = {"good": GOOD, "ok": GOOD, "true": GOOD, "uncertain": UNCERTAIN, "questionable": UNCERTAIN}
+_WORDS = {
+    GOOD: ("good", "ok", "true", "valid"),
+    UNCERTAIN: ("uncertain", "questionable"),
+    BAD: ("bad", "false", "invalid", "error", "fail", "stale"),
+}
 _CLASSIC_GOOD = 192  # of OPC DA. Other numbers mean good in one system and bad in the next.
 _DEEPEST = 12
 
@@ -66,20 +70,25 @@ def fields_of(node: Any, outer: Field, time_key: str | None, depth: int = 0) -> 
                 return rest.pop(key)
         return otherwise
 
+    # Beside other measurements, Q and V are a reactive power and a voltage.
+    short = node.get(keys.get("q"))
+    worded = isinstance(short, bool) or (isinstance(short, str) and short[:1].isalpha())
+    qualities = (*_QUALITY, "q") if worded or isinstance(node.get("q"), int) else _QUALITY
     own = Field(
         outer.name,
         turbine=take(_TURBINE, outer.turbine),
         time=take((_plain(time_key),) if time_key else _TIME, outer.time),
-        quality=take(_QUALITY, outer.quality, nested=True),
+        quality=take(qualities, outer.quality, nested=True),
         rate_hz=take(_RATE, outer.rate_hz),
     )
-    if (value := take(_VALUE, rest)) is not rest:
-        name = take(_NAME, None)
-        name = name if isinstance(name, str) and not outer.name else outer.name
-        if name:
-            yield replace(own, name=name, value=value, unit=take(_UNIT, None))
-            return
-    for key, child in rest.items():
+    siblings = dict(rest)
+    name, unit, quality = take(_NAME, None), take(_UNIT, None), take(("q",), own.quality)
+    name = name if isinstance(name, str) and not outer.name else outer.name
+    alone = all(isinstance(other, str) for key, other in rest.items() if key != keys.get("v"))
+    if name and (value := take((*_VALUE, "v") if alone else _VALUE, rest)) is not rest:
+        yield replace(own, name=name, value=value, unit=unit, quality=quality)
+        return
+    for key, child in siblings.items():
         wrapper = _plain(key) in _WRAPPERS and _nested(child)
         name = own.name if wrapper else f"{own.name}.{key}" if own.name else key
         yield from fields_of(child, replace(own, name=name), time_key, depth + 1)
@@ -129,14 +138,15 @@ def flag_of(field: Field, settings: MqttSettings) -> int:
     text = str(given).strip().casefold().removesuffix(".0")
     if settings.good_quality:
         return GOOD if text in (str(code).casefold() for code in settings.good_quality) else BAD
-    if text.lstrip("-").isdigit():
-        if text == str(_CLASSIC_GOOD):
-            return GOOD
-        raise InputError(
-            f"{field.name} has the quality {text:.20}, which systems use differently. List the "
-            "codes that mean good in good_quality."
-        )
-    return next((flag for word, flag in _WORDS.items() if text.startswith(word)), BAD)
+    for flag, words in _WORDS.items():
+        if text.startswith(words):
+            return flag
+    if text == str(_CLASSIC_GOOD):
+        return GOOD
+    raise InputError(
+        f'{field.name} has the quality "{text:.20}", which may mean anything. List the codes that '
+        "mean good in good_quality."
+    )
 
 
 def _plain(key: str) -> str:

@@ -41,6 +41,7 @@ class Subscription:
         self._collector = Collector(inlet.notices, inlet.marks())
         # By how much each item's own clock was ahead of the server's when it last reported.
         self._ahead_ns: dict[int, int] = {}
+        self._stamps_ns: dict[int, int] = {}
         self._heard_s, self._sequence = time.monotonic(), 0
         self._fault: Exception | None = None
 
@@ -157,13 +158,17 @@ class Subscription:
         if code & _OVERFLOW == _OVERFLOW:
             self._collector.release(item.key)
             self._warn(handle, "changes faster than the server queues it, and values were LOST.")
-        if handle not in self._ahead_ns:
-            # The first report is of the present value, stamped with whenever it last changed.
-            self._ahead_ns[handle] = 0
-            if item.timing.on_change and not isinstance(value, list):
-                reading = replace(reading, time_ns=now_ns)
-            elif now_ns - reading.time_ns > item.timing.longest_hold_s * SECOND_NS:
-                return
+        before_ns, self._stamps_ns[handle] = self._stamps_ns.get(handle), reading.time_ns
+        ahead_ns = self._ahead_ns.setdefault(handle, 0)
+        if item.timing.on_change and not isinstance(value, list):
+            # The first report, or one that only the status changed, is stamped with whenever the
+            # value last changed. Nothing is known of the time since then.
+            if before_ns is None or reading.time_ns <= before_ns:
+                reading = replace(reading, time_ns=now_ns + ahead_ns)
+        elif (
+            before_ns is None and now_ns - reading.time_ns > item.timing.longest_hold_s * SECOND_NS
+        ):
+            return  # left over from long ago
         try:
             self._collector.add(item.key, item.timing, reading)
             self._ahead_ns[handle] = reading.time_ns - now_ns

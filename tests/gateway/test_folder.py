@@ -95,6 +95,21 @@ def test_a_last_line_without_an_end_is_sent_once_the_file_is_finished(drop, gate
     wait(lambda: sink.values("power") == [1, 2, 3])
 
 
+def test_a_file_of_one_unended_row_is_not_refused_for_good(drop, gateway, sink, wait):
+    (drop / "T01_a.csv").write_text("time,power\n1772323200,1")
+    gateway(FOLDER + "finished_s = 0.3")
+    wait(lambda: sink.values("power") == [1])
+
+
+@pytest.mark.parametrize("files", ["*_{turbine}_*.csv", "*{turbine}*"])
+def test_a_files_turbine_is_the_listed_one_in_its_name(drop, gateway, sink, files):
+    for name in ("WT_1", "WT_10", "WT_11"):
+        write_csv(drop / f"site_{name}_2026_03.csv", {"power": [int(name[3:])] * 2}, 1)
+    gateway(FOLDER.replace("{turbine}_*", files) + "[turbines.WT_1]\n[turbines.WT_10]", once=True)
+    found = {(frame.turbine, frame.channels["power"][0]) for frame in sink.frames}
+    assert found == {("WT_1", 1), ("WT_10", 10)}
+
+
 def test_a_file_that_is_written_over_is_read_afresh(drop, gateway, sink):
     for part in range(2):
         write_csv(drop / "T01_now.csv", {"power": [part] * (5 + part)}, 1, START_NS + part * 10**10)

@@ -294,6 +294,12 @@ def test_opc_ua_keeps_stamps_and_qualities_and_holds_nothing_across_an_outage(
     held = sorted({time for time, *_ in sink.samples("pitch")})
     assert {after - before for before, after in pairwise(held)} == {10**8}
 
+    # The sensor recovers, and the server gives its value with the stamp of its last change.
+    bad_ns, good_ns = sink.samples("pitch", "T02")[-1][0], to_ns(datetime.now(UTC))
+    run(write(plant, "T02.Pitch", 2.5, datetime(2020, 1, 1, tzinfo=UTC)))
+    wait(lambda: sink.samples("pitch", "T02")[-1][0] > good_ns)
+    assert not [t for t, *_ in sink.samples("pitch", "T02") if bad_ns < t < good_ns - 5 * 10**8]
+
     run(plant.bserver.stop())
     down_ns = to_ns(datetime.now(UTC))
     wait("Trying again")

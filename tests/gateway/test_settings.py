@@ -65,6 +65,7 @@ def test_the_manuals_messages_each_give_the_power(line):
         (MQTT + 'tls = true\nca_file = "absent.pem"', "ca_file cannot be used"),
         (MQTT.replace("farm/", "farm-"), "stand alone"),
         (MQTT + MQTT, "listed twice"),
+        ('[[gateway.folder]]\npath = "."\nfiles = "{turbine}*"', "List the farm's turbines"),
         ('[[gateway.folder]]\npath = "."', "either give turbine"),
         ('[[gateway.folder]]\npath = "absent"\nturbine = "T01"', "is not a folder"),
     ],
