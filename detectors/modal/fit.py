@@ -119,15 +119,22 @@ def _descend(log_f: Floats, density: Floats, at: Floats) -> tuple[float, float]:
     return cost, _solve(information, first, 1e-9)[0]
 
 
+@kernel
+def _line(place: Floats, values: Floats) -> Floats:
+    """The least-squares straight line, over places whose mean is zero."""
+    line: Floats = values.mean() + place * ((place * values).sum() / (place * place).sum())
+    return line
+
+
+@kernel
 def _background_cost(log_f: Floats, density: Floats) -> float:
     """The negative log-likelihood of the best power law."""
-    design = np.column_stack([np.ones(len(log_f)), log_f - log_f.mean()])
-    solver = np.linalg.pinv(design)
-    log_model = design @ (solver @ np.log(density + 1e-300)) + np.euler_gamma
+    place = log_f - log_f.mean()
+    log_model = _line(place, np.log(density + 1e-300)) + np.euler_gamma
     for _ in range(12):
         ratio = density * np.exp(-log_model)
-        log_model += math.log(ratio.mean())
-        log_model += np.clip(design @ (solver @ (ratio / ratio.mean() - 1)), -1, 1) / 2
+        step = _line(place, ratio / ratio.mean() - 1)
+        log_model += math.log(ratio.mean()) + np.minimum(np.maximum(step, -1.0), 1.0) / 2
     return float(np.sum(log_model + density * np.exp(-log_model)))
 
 

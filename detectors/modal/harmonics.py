@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.fft import fft
+from scipy.linalg import toeplitz
 from scipy.ndimage import minimum_filter1d
 
 from rotorwatch.detectors.modal.fit import Resonance
@@ -29,21 +30,31 @@ _KEPT_HEIGHT, _DWELL, _SHARPENED = 0.6, 0.4, 1.5
 EVIDENCE_IN_PATH = 30.0
 _HUMP_DAMPING = 0.03  # turbulence makes the higher orders at least this broad
 _NARROWEST_HUMP_HZ = 0.012  # gusts last no longer than about the reciprocal of this
+_SAMPLES_A_PERIOD = 6  # enough for a line's third multiple, with its band
 _HIGHEST_1P_HZ = 0.25  # of a megawatt rotor
 
 
 @kernel
-def _waves(angle_deg: Floats, highest: int) -> Floats:
-    """Columns of 1, and of the cosine and sine of each order."""
-    waves = np.empty((len(angle_deg), 2 * highest + 1))
-    for i, angle in enumerate(angle_deg):
-        turn = complex(math.cos(math.radians(angle)), math.sin(math.radians(angle)))
-        wave = turn
-        waves[i, 0] = 1.0
-        for order in range(1, highest + 1):
-            waves[i, 2 * order - 1], waves[i, 2 * order] = wave.real, wave.imag
-            wave *= turn
-    return waves
+def _order_sums(turns: Complexes, weights: Floats, highest: int) -> Complexes:
+    """Σ weight · turn^k, for each k from 0 to the highest."""
+    sums, terms = np.zeros(highest + 1, np.complex128), weights.astype(np.complex128)
+    for order in range(highest + 1):
+        total = 0j
+        for i in range(len(turns)):
+            total += terms[i]
+            terms[i] *= turns[i]
+        sums[order] = total
+    return sums
+
+
+@kernel
+def _series(turns: Complexes, amplitudes: Complexes) -> Floats:
+    """Σ amplitude_k · turn^k by Horner's rule, and of that the real part."""
+    total = np.zeros(len(turns), np.complex128)
+    for amplitude in amplitudes[::-1]:
+        for i in range(len(turns)):
+            total[i] = total[i] * turns[i] + amplitude
+    return total.real
 
 
 class Rotation:
@@ -67,37 +78,41 @@ class Rotation:
         highest = min(HIGHEST_ORDER, int(0.5 * self._rate_hz / self.mean_hz))
         if highest < 1 or known.sum() < 8 * highest:
             return values, []
-        waves, signal = _waves(self._angle_deg[known], highest), values[known]
+        turns, signal = np.exp(1j * np.radians(self._angle_deg[known])), values[known]
         # Without a taper, the large slow part of a signal would leak into every order.
-        weighted = waves.T * taper(len(signal), self._rate_hz)
-        gram, moments = weighted @ waves, weighted @ (signal - signal.mean())
-        gram += 1e-9 * len(signal) * np.eye(len(gram))
+        weights, every = taper(len(signal), self._rate_hz), np.arange(-highest, highest + 1)
+        # In the orders from −highest to highest, least squares has a Toeplitz matrix.
+        gram = toeplitz(_order_sums(turns, weights, 2 * highest).conj())
+        gram += 2e-9 * len(signal) * np.eye(len(gram))
+        sums = _order_sums(turns, weights * (signal - signal.mean()), highest)
+        moments = np.concatenate([sums[:0:-1], sums.conj()])
 
-        def without(columns: Sequence[int]) -> tuple[Floats, Floats]:
-            fitted = np.zeros(len(gram))
-            fitted[columns] = np.linalg.solve(gram[np.ix_(columns, columns)], moments[columns])
+        def without(orders: Sequence[int]) -> tuple[Floats, Complexes]:
+            used = np.flatnonzero(np.isin(np.abs(every), [0, *orders]))
+            both = np.zeros(len(gram), complex)
+            both[used] = np.linalg.solve(gram[np.ix_(used, used)], moments[used])
+            amplitudes = np.append(both[highest], 2 * both[highest + 1 :])
             rest = values.copy()
-            rest[known] -= waves @ fitted
+            rest[known] -= _series(turns, amplitudes[: max(orders) + 1])
             # Where the angle was lost while the rotor turned, the harmonics cannot be taken out.
             rest[~known] = np.nan
-            return rest, fitted
+            return rest, amplitudes
 
-        rest, fitted = without(list(range(len(gram))))
+        rest, amplitudes = without(range(1, highest + 1))
         spectrum = periodogram(rest, self._rate_hz)
         if not spectrum.observed_s:
             return values, []
         level = smoothed(spectrum.density, 0.01, 8)
         orders = []
         for order in range(1, highest + 1):
-            power = float(np.sum(fitted[2 * order - 1 : 2 * order + 1] ** 2)) / 2
+            power = abs(amplitudes[order]) ** 2 / 2
             around = level[min(round(order * self.mean_hz / spectrum.step_hz), len(level) - 1)]
             if power * spectrum.observed_s > _LINE_EVIDENCE * around:
                 orders.append(order)
         if not orders:
             return values, []
         # Fitting an order that is not there would cut a notch into a mode that is.
-        columns = [0, *(column for order in orders for column in (2 * order - 1, 2 * order))]
-        return without(columns)[0], orders
+        return without(orders)[0], orders
 
     def order_spectrum(self, values: Floats) -> Spectrum:
         """The periodogram of the signal resampled on angle, as if the speed had been steady."""
@@ -162,24 +177,29 @@ def line_phase(values: Floats, rate_hz: float, frequency_hz: float) -> Floats | 
     if inside.sum() < 20 * rate_hz / frequency_hz:
         return None
 
-    spectrum = Bands(values, rate_hz)
+    step = max(int(rate_hz / frequency_hz / _SAMPLES_A_PERIOD), 1)
+    spectrum, kept = Bands(values, rate_hz, step), inside[::step]
 
     def band(multiple: int, width: float) -> Complexes:
-        return spectrum.around(multiple * frequency_hz, width)
+        return spectrum.around(multiple * frequency_hz, width, thinned=True)[kept]
 
     def scatter(analytic: Complexes) -> float:
-        envelope = np.abs(analytic[inside])
+        envelope = np.abs(analytic)
         return float(envelope.std() / max(envelope.mean(), 1e-300))
 
     def steady(analytic: Complexes) -> bool:
-        chance = 1.2 / math.sqrt(_independent_values(analytic[inside]))
-        return bool(scatter(analytic) < np.clip(_RAYLEIGH_SCATTER - chance, *_STEADY_SCATTER))
+        if (found := scatter(analytic)) >= _STEADY_SCATTER[1]:
+            return False
+        chance = 1.2 / math.sqrt(_independent_values(analytic))
+        return found < max(_RAYLEIGH_SCATTER - chance, _STEADY_SCATTER[0])
 
     def locked(analytic: Complexes, multiple: int, width: float) -> bool:
-        beat = (band(multiple, width) * np.exp(-1j * multiple * np.angle(analytic)))[inside]
+        beat = band(multiple, width) * (analytic.conj() / (np.abs(analytic) + 1e-300)) ** multiple
+        line = abs(beat.sum()) ** 2
+        if line <= 0.25 * len(beat) * np.vdot(beat, beat).real:  # of all lines, by Parseval
+            return False
         lines = np.abs(fft(beat)) ** 2
-        beside = np.mean(np.concatenate([lines[2:12], lines[-11:-1]]))
-        return bool(lines[0] > max(_LOCK_EVIDENCE * beside, 0.25 * lines.sum()))
+        return bool(line > _LOCK_EVIDENCE * np.mean(np.concatenate([lines[2:12], lines[-11:-1]])))
 
     bands = {width: band(1, width) for width in (0.1, 0.2, 0.35, 0.7)}
     if not any(
@@ -189,7 +209,8 @@ def line_phase(values: Floats, rate_hz: float, frequency_hz: float) -> Floats | 
         return None
     # Too narrow a band cuts the line off when it wanders, and too wide a one lets a mode in.
     # Either shows in the envelope.
-    best = min([*bands.values(), band(1, 0.04)], key=scatter)
+    bands[0.04] = band(1, 0.04)
+    best = spectrum.around(frequency_hz, min(bands, key=lambda width: scatter(bands[width])))
     return np.where(inside, np.degrees(np.unwrap(np.angle(best))), np.nan)
 
 

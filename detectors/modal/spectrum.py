@@ -76,19 +76,26 @@ def periodogram(values: Floats, rate_hz: float) -> Spectrum:
 
 
 class Bands:
-    """Narrow bands of a signal, each as an analytic signal: its size is the envelope."""
+    """Narrow bands of a signal, each as an analytic signal: its size is the envelope.
 
-    def __init__(self, values: Floats, rate_hz: float) -> None:
+    Bands below `rate_hz / step` can be had at every step-th sample, which is that much quicker.
+    """
+
+    def __init__(self, values: Floats, rate_hz: float, step: int = 1) -> None:
         known = np.isfinite(values)
-        self._length, self._size = len(values), next_fast_len(len(values) + len(values) // 8)
+        self._length, self._step = len(values), step
+        self._size = step * next_fast_len((len(values) + len(values) // 8) // step + 1)
         self._transform = rfft(np.where(known, values - values[known].mean(), 0.0), self._size)
-        self._frequency_hz = np.arange(len(self._transform)) * rate_hz / self._size
+        self._step_hz = rate_hz / self._size
 
-    def around(self, centre_hz: float, width: float) -> Complexes:
+    def around(self, centre_hz: float, width: float, thinned: bool = False) -> Complexes:
         """`width` is the reach to each side, as a share of the centre."""
-        gate = np.clip(3 * (1 - np.abs(self._frequency_hz / centre_hz - 1) / width), 0, 1)
-        analytic: Complexes = ifft(self._transform * np.sin(np.pi / 2 * gate) ** 2, self._size)
-        return analytic[: self._length]
+        below = self._transform[: int(centre_hz * (1 + width) / self._step_hz) + 1]
+        offsets = np.abs(np.arange(len(below)) * self._step_hz / centre_hz - 1)
+        gate = np.sin(np.pi / 2 * np.clip(3 * (1 - offsets / width), 0, 1)) ** 2
+        step = self._step if thinned else 1
+        analytic: Complexes = ifft(below * gate / step, self._size // step)
+        return analytic[: -(-self._length // step)]
 
 
 @kernel

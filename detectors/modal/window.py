@@ -20,9 +20,11 @@ def _thin(samples: Floats, taps: Floats, step: int) -> Floats:
     thinned = np.empty(max((len(samples) - len(taps)) // step + 1, 0))
     for i in range(len(thinned)):
         near = samples[i * step : i * step + len(taps)]
-        total = 0.0
-        for j in range(len(taps)):
-            total += taps[j] * near[j]
+        # The taps are symmetric, which halves the chain of additions.
+        middle = len(taps) // 2
+        total = taps[middle] * near[middle]
+        for j in range(middle):
+            total += taps[j] * (near[j] + near[2 * middle - j])
         if not abs(total) < np.inf:
             total = present = 0.0
             for j in range(len(taps)):

@@ -30,6 +30,7 @@ from rotorwatch.detectors.monitor.persistence import (
 )
 from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
+from rotorwatch.detectors.monitor.standing import Standing, filled, latest
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
@@ -43,6 +44,7 @@ _GRACE_NS = 30 * SECOND_NS
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
 _MARK_NS = 18 * WINDOW_NS
 _BEGINNING_NS = -1
+_TRIAL_DAYS = 366  # a turbine may run for months before it is handed over
 _NEARLY_NS = SECOND_NS // 2  # how far from the marks a channel at 1 Hz can begin or end
 
 Summaries = Mapping[tuple[int, int], WindowSummary]
@@ -83,6 +85,7 @@ class Monitor:
 
     def ingest(self, frame: Frame, arrived_ns: int | None = None) -> Receipt:
         """Takes in the samples not seen before. A frame that is refused changes nothing."""
+        self._check_date(frame)
         wiring = self._wiring(frame)
         channels = {w.role.name: w.convert(frame.trusted(at)) for at, w in wiring.wires.items()}
         Frame(frame.turbine, frame.start_ns, frame.rate_hz, channels)  # a gain can overflow too
@@ -101,7 +104,8 @@ class Monitor:
             self._state.clock.note(min(channels), frame, arrived_ns, receipt.conflicting)
             self.changed = True
         if receipt.counted:
-            self._advance(frame.start_ns)
+            # A frame from the future must not keep the windows before it from closing.
+            self._advance(min(frame.start_ns, arrived_ns or LAST_NS))
             self._hear(frame)
         return receipt
 
@@ -192,6 +196,15 @@ class Monitor:
             for (first_ns, last_ns), *_ in spans.values()
         )
 
+    def _check_date(self, frame: Frame) -> None:
+        """A logger that has lost its date would open a gap of years, to be charged as service."""
+        built, taken = self.turbine.commissioned, to_datetime(frame.start_ns).date()
+        if built and frame.start_ns >= DATED_FROM_NS and (built - taken).days > _TRIAL_DAYS:
+            raise InputError(
+                f"start: {taken} is over a year before the turbine was commissioned ({built}). "
+                "Check the logger's clock."
+            )
+
     def _wiring(self, frame: Frame) -> Wiring:
         labels = tuple(frame.channels)
         if labels not in self._wirings:
@@ -217,6 +230,10 @@ class Monitor:
                     packed = part.values.astype("<f8", copy=False).tobytes()
                     fresh.append(Samples(channel, part.start_ns, part.rate_hz, packed))
                     new += present
+                    if channel in self.turbine.holds_s:
+                        held.standing[channel] = max(
+                            latest(part), held.standing.get(channel, (0, 0.0))
+                        )
             receipt.counted += new
             if repeated := _present(run) - new:
                 receipt.repeated += repeated
@@ -229,6 +246,9 @@ class Monitor:
         self.changed = held.open = True
         state.held.pop(window_ns, None)
         state.held[window_ns] = held
+        if self.turbine.holds_s:  # what stands at this window's end may have changed
+            while later := state.held.get(window_ns := window_ns + WINDOW_NS):
+                later.open = True
         while len(state.held) > self.turbine.held_windows:
             self._release(next(iter(state.held)))
 
@@ -237,7 +257,7 @@ class Monitor:
         if window_ns not in self._released_windows:
             held = HeldWindow(0, {})
             for summary in self._history.summaries(window_ns, window_ns + 1):
-                held = HeldWindow(summary.part + 1, summary.spans)
+                held = HeldWindow(summary.part + 1, summary.spans, standing=summary.standing)
             self._released_windows[window_ns] = held
         return self._released_windows[window_ns]
 
@@ -273,12 +293,14 @@ class Monitor:
         )
 
     def _release(self, window_ns: int) -> None:
-        held = self._state.held.pop(window_ns)
+        held = self._state.held[window_ns]
         if held.open:
             self._close(window_ns, held)
+        standing = self._standing(window_ns)
+        del self._state.held[window_ns]
         self._changes.released.add(window_ns)
         self._changes.samples.pop(window_ns, None)
-        self._released_windows[window_ns] = HeldWindow(held.part + 1, held.spans)
+        self._released_windows[window_ns] = HeldWindow(held.part + 1, held.spans, standing=standing)
 
     def _held_runs(self, window_ns: int) -> dict[str, list[Run]]:
         """The samples of a window that are still kept."""
@@ -293,7 +315,25 @@ class Monitor:
     def _summarise(self, window_ns: int, held: HeldWindow) -> WindowSummary:
         runs = self._held_runs(window_ns)
         spans = {channel: list(spans) for channel, spans in sorted(held.spans.items())}
-        return summarise(self.turbine, self._tracks, window_ns, held.part, spans, runs)
+        if holds_s := self.turbine.holds_s:
+            before = self._standing(window_ns - WINDOW_NS)
+            every = [run for found in runs.values() for run in found]
+            end_ns = min(max(run.end_ns for run in every), window_ns + WINDOW_NS)
+            span_ns = min(run.start_ns for run in every), end_ns
+            for name, hold_s in holds_s.items():
+                if values := filled(runs.pop(name, ()), before.get(name), hold_s, span_ns):
+                    runs[name] = values
+        summary = summarise(self.turbine, self._tracks, window_ns, held.part, spans, runs)
+        return replace(summary, standing=self._standing(window_ns))
+
+    def _standing(self, window_ns: int) -> Standing:
+        """At a window's end. A window without any data ends every hold."""
+        if not self.turbine.holds_s:
+            return {}
+        standing: Standing = {}
+        while held := self._state.held.get(window_ns):
+            standing, window_ns = held.standing | standing, window_ns - WINDOW_NS
+        return self._further_part(window_ns).standing | standing
 
     def _fold(self, from_ns: int, unsaved: Summaries, changes: Changes) -> Totals:
         """The totals with every window from a time on folded in, or folded in again."""

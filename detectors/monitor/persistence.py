@@ -12,6 +12,7 @@ from rotorwatch.detectors.monitor.clock import ClockWatch
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import Spans
+from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.models.errors import InputError
@@ -28,6 +29,7 @@ class HeldWindow(msgspec.Struct):
     part: int
     spans: dict[str, Spans]
     open: bool = True
+    standing: Standing = msgspec.field(default_factory=dict)
 
 
 class Checkpoint(msgspec.Struct):

@@ -9,6 +9,7 @@ import numpy as np
 from rotorwatch.detectors.modal.tracker import ModeEstimate
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.spans import Spans
+from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.teeth import Torques
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import SynchronousAverage
@@ -97,7 +98,7 @@ class Average(msgspec.Struct, frozen=True, array_like=True):
 class WindowSummary(msgspec.Struct, frozen=True):
     """Samples that arrive after a window's own were let go make a further `part` of it.
 
-    `spans` covers this part and those before it.
+    `spans` covers this part and those before it. `standing` is carried into the next window.
     """
 
     start_ns: int
@@ -108,6 +109,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
     averages: dict[str, Average]
     modes: dict[str, ModeEstimate]
     torques: dict[str, Torques] = msgspec.field(default_factory=dict)
+    standing: Standing = msgspec.field(default_factory=dict)
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -119,6 +121,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
             merge_maps(self.averages, later.averages, Average.merge),
             merge_maps(self.modes, later.modes, _better_founded),
             merge_maps(self.torques, later.torques, Torques.merge),
+            later.standing,
         )
 
 

@@ -35,6 +35,8 @@ class ChannelSettings(Parameters):
     slope: Slope | None = None
     component: str | None = None
     derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
+    # For a channel that is sent only on change: the longest that a value stands.
+    hold_s: Annotated[float, Field(ge=1, le=1e8)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -96,6 +98,10 @@ class Turbine(Parameters):
         return self.type.hot_spots | self.hot_spots
 
     @cached_property
+    def holds_s(self) -> dict[str, float]:
+        return {name: one.hold_s for name, one in self.channels.items() if one.hold_s}
+
+    @cached_property
     def roles(self) -> dict[str, Role]:
         """Every channel that this turbine can have: the standard roles and the user's own."""
         roles = dict(ROLES)
@@ -141,6 +147,10 @@ class Turbine(Parameters):
                 raise ValueError(f"{moment} comes from a ring of gauges and from another source")
             if self.roles[moment].quantity != "moment":
                 raise ValueError(f"{moment} is not a moment, so gauges cannot give it")
+        for name in self.holds_s:
+            role = self.roles[name]
+            if role.vibrates or role.quantity == "strain" or name == "azimuth":
+                raise ValueError(f"channels.{name}.hold_s: only a slow SCADA value can be held")
         taken: dict[str, str] = {}
         for name, settings in self.channels.items():
             other = taken.setdefault(fold_name(settings.column or name), name)

@@ -25,7 +25,7 @@ def listen(host: str, port: int) -> tuple[socket.socket, str]:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address, port = listener.getsockname()[:2]
     if not ipaddress.ip_address(address).is_loopback:
-        log.warning("Anyone who can reach %s can read and feed this server: it has no login.", host)
+        log.warning("Anyone who can reach %s can use this server: it has no login.", host)
     return listener, f"http://{f'[{address}]' if ':' in address else address}:{port}"
 
 

@@ -1,6 +1,7 @@
 """The topics, and creating them."""
 
 import logging
+import re
 from typing import Any
 
 from kafka import KafkaAdminClient
@@ -20,15 +21,31 @@ TIMEOUT_S = 15
 _MOST_REPLICAS = 3
 
 
+class _Refusals(logging.Handler):
+    """kafka-python raises a timeout whatever kept it from connecting, and only logs the cause."""
+
+    cause: Exception | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, Exception) and re.search("SSL|TLS|Auth", repr(argument)):
+                self.cause = argument
+
+
+_refusals = _Refusals()
+
+
 def topic(settings: KafkaSettings, name: str) -> str:
     return f"{settings.prefix}.{name}"
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
-    """For kafka-python, whose own log repeats what our errors say."""
+    """For kafka-python, whose own log is kept quiet: our errors say the same."""
     if not settings.brokers:
         raise InputError("Give --broker HOST:PORT, or kafka.brokers in farm.toml.")
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    log = logging.getLogger("kafka")
+    log.setLevel(logging.WARNING)
+    log.handlers, log.propagate = [_refusals], False
     plain, tls = ("SASL_PLAINTEXT", "SASL_SSL") if settings.sasl else ("PLAINTEXT", "SSL")
     return {
         "bootstrap_servers": list(settings.brokers),
@@ -45,6 +62,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 def unavailable(settings: KafkaSettings, error: Exception) -> UnavailableError:
+    error, _refusals.cause = _refusals.cause or error, None
     cause = str(error).removeprefix(f"{type(error).__name__}: ")[:200] or type(error).__name__
     advice = (
         "the address, the certificate and the password"

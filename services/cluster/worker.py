@@ -153,6 +153,7 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
     app.finalize()
     try:
         runner = faust.Worker(app, loop=loop, loglevel="ERROR", quiet=True, redirect_stdouts=False)
+        runner.spinner = None  # it would write escape codes into the log
         runner.execute_from_commandline()
     finally:
         stopping.set()

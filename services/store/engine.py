@@ -69,7 +69,13 @@ def _server_engine(url: URL) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query=_POSTGRES_DEFAULTS | dict(url.query))
     engine = create_engine(url, **options)
     event.listen(engine, "begin", _begin_postgres)
+    event.listen(engine, "before_cursor_execute", _read_in_binary)
     return engine
+
+
+def _read_in_binary(_: Connection, cursor: Any, *__: object) -> None:
+    """As text, samples are twice the size, and decoding them is a sixth of closing a window."""
+    cursor.format = type(cursor.format).BINARY
 
 
 def _begin_postgres(connection: Connection) -> None:

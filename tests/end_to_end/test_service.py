@@ -10,6 +10,7 @@ import httpx
 import numpy as np
 import pytest
 
+from servers import until
 from support import as_json, assert_alike, frames_of, peer_sum, write_csv
 from synthetic import SyntheticTurbine
 
@@ -121,3 +122,14 @@ def scraped(folder, port, query):
         finally:
             prometheus.kill()
     return []
+
+
+def test_a_turbine_that_stops_posting_raises_an_alert_until_it_posts_again(start, tmp_path):
+    (tmp_path / "farm.toml").write_text("[defaults]\nalerts.silent_after_s = 2")
+    service = start("serve", "--config", "farm.toml", *LAND)
+    first, second = map(as_json, frames_of({"tower_base_fa": np.arange(20.0)}, 1, [10]))
+    service.http.post("/api/v1/frames", json=first).raise_for_status()
+    (alert,) = until(lambda: service.http.get("/api/v1/turbines/T01").json()["alerts"])
+    assert (alert["kind"], alert["since"]) == ("silent", "2026-03-01T00:00:10Z")
+    service.http.post("/api/v1/frames", json=second).raise_for_status()
+    assert service.http.get("/api/v1/alerts?turbine=T01").json()["alerts"][-1]["ended"]

@@ -205,3 +205,29 @@ def test_openapi_describes_every_route_and_the_status(client):
         == turbines(client)[0]["loads"]["tower_base_fa"].keys()
     )
     assert schemas["JsonFrame"]["required"] == list(GOOD)
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MOST_REQUESTS", 0), ("MOST_BYTES", 20)])
+def test_overload_is_answered_with_429_and_passes(client, monkeypatch, limit, value):
+    with monkeypatch.context() as patch:
+        patch.setattr(admission, limit, value)
+        busy = client.post(FRAMES, json=GOOD)
+        assert (busy.status_code, busy.headers["retry-after"], turbines(client)) == (429, "1", [])
+    assert client.post(FRAMES, json=GOOD).json()["counted"] == 5
+
+
+def test_the_api_alone_shows_what_others_store_and_takes_no_frame(new_fleet):
+    writer = TestClient(create_app(new_fleet(store="shared")))
+    reader = TestClient(create_app(new_fleet(store="shared"), read_only=True))
+    assert (reader.post(FRAMES, json=GOOD).status_code, turbines(reader)) == (403, [])
+    writer.post(FRAMES, json=GOOD)
+    assert turbines(reader)[0]["loads"]["tower_base_fa"]["samples"] == 2
+    assert turbines(reader) == turbines(writer)
+
+
+def test_a_flagged_sample_on_the_wire_is_missing(client):
+    assert client.post(FRAMES, json=GOOD | {"quality": {"tower_base_fa": [2, 0, 0]}}).is_success
+    load = turbines(client)[0]["loads"]["tower_base_fa"]
+    assert (load["samples"], load["missing"]) == (1, 2)
+    refused = client.post(FRAMES, json=GOOD | {"quality": {"tower_base_fa": [0]}})
+    assert refused.json()["detail"].startswith("quality.tower_base_fa")
