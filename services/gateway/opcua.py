@@ -66,6 +66,13 @@ class OpcUaSource:
             certificate, key, server, uri = self._credentials
             client.application_uri = uri or client.application_uri
             policy = getattr(security_policies, f"SecurityPolicy{settings.security}")
+            # A server that cannot decrypt our greeting just stays silent, so ask it first.
+            endpoints = await client.connect_and_get_server_endpoints()
+            offered = [one for one in endpoints if one.SecurityPolicyUri == policy.URI]
+            if not offered:
+                raise InputError(f"The server does not offer {settings.security}.")
+            if not any((one.ServerCertificate or b"").startswith(server) for one in offered):
+                raise InputError("The server's certificate is not that of server_certificate_file.")
             await client.set_security(policy, certificate, key, server_certificate=server)
         async with client:
             await Subscription(client, self._items, settings.lag_s, inlet).follow()

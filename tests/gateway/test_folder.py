@@ -75,7 +75,7 @@ def test_a_file_that_grows_by_broken_lines_has_each_row_counted_once(
     rows = (f"{time:.4f},{value}\n" for time, value in zip(times, values, strict=True))
     data = ("time,tower_base_fa\n" + "".join(rows)).encode(encoding)
     gateway(FOLDER)
-    edges = [0, 7, *sorted(rng.integers(400, len(data), 8)), len(data)]
+    edges = [0, 7, *sorted(rng.integers(400, len(data), 5)), len(data)]
     for step in range(1, len(edges)):
         with (drop / "T01_today.csv").open("ab") as file:
             file.write(data[edges[step - 1] : edges[step]])

@@ -34,6 +34,11 @@ def run():
     yield lambda work: asyncio.run_coroutine_threadsafe(work, loop).result(60)
     loop.call_soon_threadsafe(loop.stop)
     thread.join()
+    for task in (left := asyncio.all_tasks(loop)):
+        task.cancel()
+    if left:
+        loop.run_until_complete(asyncio.wait(left))
+    loop.close()
 
 
 @pytest.fixture
@@ -152,17 +157,35 @@ def test_mqtt_checks_the_brokers_certificate_and_logs_in(
     assert "s3cret" not in caplog.text
 
 
-def words(form, value, order=1):
+def test_mqtt_stamps_on_arrival_only_what_has_just_been_published(mosquitto, gateway, sink, wait):
+    mosquitto.start()
+    publish.single("farm/T01/power", "1", 1, True, "127.0.0.1", mosquitto.port)
+    before_ns = to_ns(datetime.now(UTC))
+    gateway(mosquitto.source.replace("{turbine}", "{turbine}/{tag}") + "stamp_on_arrival = true")
+    wait("Connected")
+    mosquitto.publish(["online"], "T01/state")
+    mosquitto.publish(["2.5"], "T01/power")
+    ((time_ns, value, flag),) = wait(lambda: sink.samples("power"))
+    assert (value, flag) == (2.5, GOOD)
+    assert before_ns < time_ns < to_ns(datetime.now(UTC))
+
+
+def words(form, value, order):
+    """`order` lists the bytes of four as they travel, A being the highest."""
     data = struct.pack(f">{form}", value)
-    return list(struct.unpack(f">{len(data) // 2}H", data))[::order]
+    registers = struct.unpack(f"{'>' if 'AB' in order else '<'}{len(data) // 2}H", data)
+    return list(registers if "A" in order[:2] else reversed(registers))
 
 
-@pytest.mark.parametrize(("word_order", "order"), [("big", 1), ("little", -1)])
+@pytest.mark.parametrize(
+    ("word_order", "byte_order", "order"),
+    [("little", "big", "CDAB"), ("big", "little", "BADC")],
+)
 def test_modbus_decodes_registers_only_reads_and_reconnects(
-    run, gateway, sink, wait, caplog, word_order, order
+    run, gateway, sink, wait, caplog, word_order, byte_order, order
 ):
     port, functions = free_port(), set()
-    holding = words("h", -123) + words("f", 41200.5, order) + words("H", 65535)
+    holding = words("h", -123, order) + words("f", 41200.5, order) + words("H", 65535, order)
     inputs = words("i", -70000, order) + words("d", 12.1, order)
 
     def trace(sending, request):
@@ -185,6 +208,7 @@ def test_modbus_decodes_registers_only_reads_and_reconnects(
         turbine = "T01"
         rate_hz = 10
         word_order = "{word_order}"
+        byte_order = "{byte_order}"
         tags.air_temperature = {{ address = 10, type = "int16", scale = 0.1, offset = 2 }}
         tags.tower_base_fa = {{ address = 11, type = "float32" }}
         tags.wind_speed = {{ address = 13, type = "uint16", missing = [65535] }}
@@ -256,7 +280,7 @@ async def write(server, name, value, moment, status=ua.StatusCodes.Good):
 def test_opc_ua_keeps_stamps_and_qualities_and_holds_nothing_across_an_outage(
     run, plant, gateway, sink, wait, caplog
 ):
-    end = gateway(f"""
+    farm = f"""
         [[gateway.opcua]]
         url = "{plant.endpoint.geturl()}"
         turbines = ["T01", "T02"]
@@ -271,7 +295,19 @@ def test_opc_ua_keeps_stamps_and_qualities_and_holds_nothing_across_an_outage(
         tags.blade1_flap = {{ node = "nsu=urn:plant;s={{turbine}}.Block", rate_hz = 50 }}
         tags.pitch = "ns=2;s={{turbine}}.Pitch"
         tags.power = "ns=2;s={{turbine}}.Misspelt"
-    """)
+    """
+    for right, wrong, said in (
+        ("gate", "guest", "AccessDenied"),
+        ("server.pem", "gateway.pem", "certificate is not that of"),
+    ):
+        caplog.clear()
+        end = gateway(farm.replace(f'"{right}"', f'"{wrong}"'))
+        wait("Trying again")
+        end()
+        assert said in caplog.text
+        assert not sink.frames
+    caplog.clear()
+    end = gateway(farm)
     wait(lambda: len(sink.values("pitch", "T02")) > 3)
     assert "(ns=2;s=T01.Misspelt) is refused: BadNodeIdUnknown" in caplog.text
 
