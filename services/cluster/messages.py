@@ -1,6 +1,7 @@
 """What workers publish. These forms are public, and docs/cluster.md describes them."""
 
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Generic, TypeVar
@@ -69,9 +70,11 @@ def announce(news: News, alerts: Sequence[Alert]) -> list[tuple[str, bytes]]:
     ]
 
 
-def _wrapped(news: News, place: int, data: object) -> Envelope[object]:
-    name = f"{news.turbine}/{news.version}/{place}"
-    return Envelope(VERSION, name, news.turbine, news.version, data)
+def _wrapped(news: News, place: int, data: object) -> Envelope[msgspec.Raw]:
+    """A restored backup uses its versions a second time, so the content goes into the id."""
+    encoded = msgspec.json.encode(data)
+    name = f"{news.turbine}/{news.version}/{place}/{zlib.crc32(encoded):08x}"
+    return Envelope(VERSION, name, news.turbine, news.version, msgspec.Raw(encoded))
 
 
 def _contents(news: News, alerts: Sequence[Alert]) -> Iterator[tuple[str, object]]:

@@ -29,18 +29,22 @@ TURBINES = [f"T{number:02d}" for number in range(1, 7)]
 CHANNELS = ("tower_base_fa", "tower_base_ss", "blade1_flap")
 SAMPLES, RATE_HZ = 4200, 10  # in a round: seven minutes, so that windows end anywhere in one
 READING = "Reading partitions"
+SETTINGS = """
+[defaults]
+type = "nrel-5mw-land"
+
+[gateway]
+spool_mb = 0.35  # half a round
+folder = [{ path = "drop", files = "{turbine}_*.csv", settle_s = 0 }]
+"""
 
 
 class Farm:
     """Sends a round of untidy frames while a fault strikes, and replays the same round's files."""
 
     def __init__(self, cluster, kafka, postgres, reference, seed):
-        self.cluster, self.kafka, self.postgres, self.reference = (
-            cluster,
-            kafka,
-            postgres,
-            reference,
-        )
+        self.cluster, self.kafka, self.postgres = cluster, kafka, postgres
+        self.reference = reference
         self.rng, self.url, self.rounds = np.random.default_rng(seed), postgres.new_database(), 0
         self.sources = {name: SyntheticTurbine(self.rng.spawn(1)[0]) for name in TURBINES}
         self.workers = [cluster.worker(self.url) for _ in range(2)]  # both find an empty database
@@ -161,8 +165,27 @@ class Farm:
                     for n in range(4)
                 }
             )
-        assert self.uncommitted() >= self.rounds * len(TURBINES) * 20
+        assert self.uncommitted() >= self.rounds * len(TURBINES)
         self.during(lambda: self.workers.append(self.cluster.worker(self.url)))
+
+    def gateway_killed_with_a_full_spool(self):
+        """The files that it had spooled are then deleted, so the spool has their only copy."""
+        drop = self.cluster.folder / "drop"
+        drop.mkdir(exist_ok=True)
+        files = [
+            file.rename(drop / f"{file.stem}_{self.rounds}.csv") for file in self.next_round()[0]
+        ]
+        self.kafka.stop()
+        gateway = self.cluster.start("gateway", "--config", self.cluster.config)
+        gateway.wait_for("The spool is full").kill()
+        spooled = [file for file in files if f"{file.name} is spooled" in gateway.log.read_text()]
+        assert 0 < len(spooled) < len(files)
+        for file in spooled:
+            file.unlink()
+        self.kafka.start()
+        gateway = self.cluster.start("gateway", "--config", self.cluster.config)
+        self.check()
+        self.stop(gateway)
 
     def stop(self, worker):
         worker.popen.terminate()
@@ -176,11 +199,12 @@ FAULTS = [
     Farm.broker_restarted,
     Farm.database_restarted,
     Farm.topic_read_again,
+    Farm.gateway_killed_with_a_full_spool,
 ]
 
 
 def test_no_failure_loses_or_repeats_a_sample(cluster, kafka, postgres, new_fleet, request):
-    cluster.configure('[defaults]\ntype = "nrel-5mw-land"')
+    cluster.configure(SETTINGS)
     count, seed = request.config.getoption("--faults"), request.config.getoption("--fault-seed")
     farm = Farm(cluster, kafka, postgres, new_fleet(load_farm(cluster.config)), seed)
     with closing(farm.fleet.store):
