@@ -19,6 +19,8 @@ SUMMARIES, STATUS, ALERTS, ADVICE = "summaries", "status", "alerts", "advice"
 LARGEST_MESSAGE = 900_000
 TIMEOUT_S = 15
 _MOST_REPLICAS = 3
+# Not a timeout in the handshake: that is only how the last attempt was cut short.
+_REFUSAL = re.compile(r"\[SSL: (CERTIFICATE|\w*ALERT)|AuthenticationFailed|UnsupportedSasl")
 
 
 class _Refusals(logging.Handler):
@@ -28,7 +30,7 @@ class _Refusals(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            if isinstance(argument, Exception) and re.search("SSL|TLS|Auth", repr(argument)):
+            if isinstance(argument, Exception) and _REFUSAL.search(repr(argument)):
                 self.cause = argument
 
 

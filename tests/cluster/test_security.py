@@ -74,6 +74,13 @@ def test_a_wrong_password_or_an_unknown_broker_is_named(
 ):
     monkeypatch.setenv(PASSWORD, password)
     monkeypatch.setattr(outlet, "_WAITS_S", ())
-    message = cli(*secure(cluster, guarded[1] / f"{trusted}.pem")).refusal
-    assert cause in message
-    assert password not in message
+    publishing = secure(cluster, guarded[1] / f"{trusted}.pem")
+
+    def named():
+        """kafka-python may see the broker hang up before it reads why."""
+        message = cli(*publishing).refusal
+        assert "the certificate and the password" in message
+        assert password not in message
+        return cause in message
+
+    until(named, 30)
