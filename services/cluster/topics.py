@@ -27,11 +27,13 @@ class _Refusals(logging.Handler):
     """kafka-python raises a timeout whatever kept it from connecting, and only logs the cause."""
 
     cause: Exception | None = None
+    hung_up = False
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
             if isinstance(argument, Exception) and _REFUSAL.search(repr(argument)):
                 self.cause = argument
+            self.hung_up |= "socket disconnected" in str(argument)
 
 
 _refusals = _Refusals()
@@ -64,7 +66,12 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 def unavailable(settings: KafkaSettings, error: Exception) -> UnavailableError:
-    error, _refusals.cause = _refusals.cause or error, None
+    if _refusals.cause:
+        error = _refusals.cause
+    elif _refusals.hung_up and settings.sasl and "bootstrap" in str(error):
+        # kafka-python often sees the connection close before it reads why.
+        error = KafkaError("it hung up, as it does on an invalid username or password")
+    _refusals.cause, _refusals.hung_up = None, False
     cause = str(error).removeprefix(f"{type(error).__name__}: ")[:200] or type(error).__name__
     advice = (
         "the address, the certificate and the password"

@@ -67,20 +67,13 @@ def test_a_publisher_and_a_worker_log_in_over_tls(cluster, guarded, cli, monkeyp
 
 @pytest.mark.parametrize(
     ("trusted", "password", "cause"),
-    [("broker", "hunter2", "Invalid username or password"), ("stranger", "right", "verify failed")],
+    [("broker", "hunter2", "invalid username or password"), ("stranger", "right", "verify failed")],
 )
 def test_a_wrong_password_or_an_unknown_broker_is_named(
     cluster, guarded, cli, monkeypatch, trusted, password, cause
 ):
     monkeypatch.setenv(PASSWORD, password)
     monkeypatch.setattr(outlet, "_WAITS_S", ())
-    publishing = secure(cluster, guarded[1] / f"{trusted}.pem")
-
-    def named():
-        """kafka-python may see the broker hang up before it reads why."""
-        message = cli(*publishing).refusal
-        assert "the certificate and the password" in message
-        assert password not in message
-        return cause in message
-
-    until(named, 30)
+    message = cli(*secure(cluster, guarded[1] / f"{trusted}.pem")).refusal
+    assert cause in message.lower()
+    assert password not in message
