@@ -6,9 +6,10 @@ is durable in the store, in the order of its partition, and the store counts a r
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import AsyncIterator
-from threading import Event
+from threading import Event, Thread
 from typing import Any
 
 import faust
@@ -22,7 +23,7 @@ from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
 from rotorwatch.services.config.secrets import read_secret
 from rotorwatch.services.drivers.fleet import Fleet
 
-_TICK_S, _WATCH_S = 0.05, 2.0
+_TICK_S, _WATCH_S, _STOP_S = 0.05, 2.0, 25.0
 _LOG_APPEND_TIME = 1
 _REBALANCE_S = 120.0  # enough to store a full inbox at a window's end
 _OUTPUTS = topics.SUMMARIES, topics.STATUS, topics.ALERTS, topics.ADVICE, topics.DEAD_LETTERS
@@ -58,12 +59,12 @@ class _Worker:
         self._inbox.forget_turbines()
         log.info("Reading partitions: %s.", ", ".join(map(str, sorted(self._assigned))) or "none")
 
-    async def work(self) -> None:
-        """A task of its own, because a rebalance waits for the acknowledgements held here."""
+    async def work(self, stopping: Event) -> None:
+        """A task of its own, because a rebalance or a stop waits for the acknowledgements held here."""
         watched_s = 0.0
         try:
-            while not self._app.should_stop:
-                rebalancing = not self._app.flow_control.is_active()
+            while not stopping.is_set():
+                rebalancing = self._app.should_stop or not self._app.flow_control.is_active()
                 if letters := self._inbox.take(time.monotonic(), hurry=rebalancing):
                     await asyncio.to_thread(self._clerk.file, letters)
                     for letter in letters:
@@ -87,6 +88,15 @@ class _Worker:
             return number in self._read_to and self._read_to[number] < (end or 0)
 
         return [n for n in self._assigned if not behind(n) and not self._inbox.holds(n)]
+
+
+def _limit_stop(app: Any) -> None:
+    """Faust waits for acknowledgements without end, as when the store is away."""
+    while not app.should_stop:
+        time.sleep(_WATCH_S)
+    time.sleep(_STOP_S)
+    log.warning("Stopping without waiting any longer. What was not stored will be read again.")
+    os._exit(0)
 
 
 def _credentials(settings: KafkaSettings) -> Any:
@@ -141,7 +151,7 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
         yield None
 
     async def work(app: Any) -> None:
-        await worker.work()
+        await worker.work(stopping)
 
     async def stop(app: Any, **_: Any) -> None:
         stopping.set()
@@ -151,6 +161,7 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
     app.on_partitions_assigned.connect(worker.assigned)
     app.on_before_shutdown.connect(stop, weak=False)
     app.finalize()
+    Thread(target=_limit_stop, args=(app,), daemon=True).start()
     try:
         runner = faust.Worker(app, loop=loop, loglevel="ERROR", quiet=True, redirect_stdouts=False)
         runner.spinner = None  # it would write escape codes into the log
