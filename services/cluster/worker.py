@@ -60,7 +60,7 @@ class _Worker:
         log.info("Reading partitions: %s.", ", ".join(map(str, sorted(self._assigned))) or "none")
 
     async def work(self, stopping: Event) -> None:
-        """A task of its own, because a rebalance or a stop waits for the acknowledgements held here."""
+        """A task of its own: a rebalance or a stop waits for the acknowledgements held here."""
         watched_s = 0.0
         try:
             while not stopping.is_set():
