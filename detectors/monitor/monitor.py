@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 from msgspec.structs import replace
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
@@ -28,7 +29,6 @@ from rotorwatch.detectors.monitor.persistence import (
     History,
     Samples,
 )
-from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
 from rotorwatch.detectors.monitor.standing import Standing, filled, latest
 from rotorwatch.detectors.monitor.status import TurbineStatus

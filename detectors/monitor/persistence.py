@@ -8,9 +8,9 @@ from typing import Protocol, TypeVar
 import msgspec
 import numpy as np
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.clock import ClockWatch
 from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary

@@ -1,11 +1,10 @@
 """Following a mode from window to window, and raising an alert when its frequency has moved."""
 
-from datetime import datetime
 from statistics import median
-from typing import Literal
 
 import msgspec
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.modal.tracker import ModeEstimate, ModeKind
 from rotorwatch.detectors.monitor.frames import SECOND_NS, to_datetime
 from rotorwatch.models.turbine.installation import AlertRules
@@ -15,18 +14,6 @@ _SOUND_S, _RECENT_NS = 300.0, 3600 * SECOND_NS
 # Only nearly whole windows move alerts, so that an alert does not come and go as a window fills.
 _WHOLE_S = 540.0
 _LOOSEST_ESTIMATE = 0.015  # standard deviation, as a share of the frequency
-
-
-class Alert(msgspec.Struct, frozen=True):
-    """Something that needs a person's attention. `ended` is null while it is active."""
-
-    kind: Literal["frequency_shift", "silent"]
-    component: str
-    severity: Literal["warning"]
-    subject: str
-    since: datetime
-    message: str
-    ended: datetime | None = None
 
 
 class ModeHistory(msgspec.Struct):

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.summary import AngleSource
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.derating import Advice

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import msgspec
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.modal.tracker import MODE_KINDS
-from rotorwatch.detectors.monitor.shifts import Alert, ModeHistory
+from rotorwatch.detectors.monitor.shifts import ModeHistory
 from rotorwatch.detectors.monitor.summary import (
     AngleSource,
     Count,

@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
-from rotorwatch.detectors.monitor.shifts import Alert
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
 from rotorwatch.services.api.admission import Admission
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, Refusal, take_in

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 
 import msgspec
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.frames import to_datetime
-from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import TrackTotal

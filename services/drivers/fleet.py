@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
 from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
-from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.errors import InputError

@@ -9,9 +9,9 @@ import msgspec
 from sqlalchemy import Connection, Table, bindparam, delete, insert, select, text, tuple_, update
 from sqlalchemy.exc import IntegrityError
 
+from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.frames import LAST_NS, to_datetime, to_ns
 from rotorwatch.detectors.monitor.persistence import Changes, decode, encode
-from rotorwatch.detectors.monitor.shifts import Alert
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.services.store import schema
 from rotorwatch.services.store.engine import open_engine, take_turns, writing

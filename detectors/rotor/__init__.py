@@ -1,0 +1,1 @@
+"""Faults of the rotor, from each blade against the other two."""

@@ -1,0 +1,1 @@
+"""Faults of sensors, which must not pass for faults of the structure."""
