@@ -20,7 +20,7 @@ _IRREGULAR = 0.9  # steps that a row can stray; rounding to milliseconds does le
 _NOT_READ = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
-    b"TDSm": "TDMS, which is not supported: export it as CSV or Parquet",
+    b"TDSh": "the index of a TDMS file, which holds no samples: give the .tdms file beside it",
     b"\x89HDF": "HDF5, which is not supported: export it as CSV or Parquet",
 }
 
@@ -64,6 +64,10 @@ def read_record(path: Path, options: ReadOptions | None = None) -> Record:
 def _parse(path: Path, data: bytes, options: ReadOptions) -> Record:
     if data.startswith(b"PAR1"):
         return read_parquet(path, data, options)
+    if data.startswith(b"TDSm"):
+        from rotorwatch.services.readers.tdms import read_tdms  # npTDMS is slow to import
+
+        return read_tdms(path, data, options)
     if is_binary_output(data):
         return read_binary_output(path, data)
     for signature, what in _NOT_READ.items():
