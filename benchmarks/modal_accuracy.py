@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rotorwatch.detectors.modal.identify import examine
-from rotorwatch.detectors.modal.window import ModalWindow
+from rotorwatch.detectors.modal.window import thinned
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support import operating
@@ -28,9 +28,8 @@ def main():
             found, false = [], 0
             for seed in SEEDS:
                 signal, angle = operating(seed, ((MODE_HZ, DAMPING),), **options)
-                window = ModalWindow(20.0, 4.0)
-                window.update(signal, angle if with_angle else None)
-                modes = examine(window.trace(), 0.1).modes
+                trace = thinned(signal, 20.0, 4.0, angle if with_angle else None)
+                modes = examine({"x": trace}, 0.1)["x"].modes
                 near = [mode for mode in modes if abs(mode.frequency_hz / MODE_HZ - 1) < 0.05][:1]
                 found += near
                 false += len(modes) > len(near)

@@ -1,5 +1,7 @@
 """Checking the blocks of samples that detectors are fed."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,3 +23,9 @@ def as_block(samples: ArrayLike) -> Floats:
     view = block.view()
     view.flags.writeable = False
     return view
+
+
+def count_missing(values: Floats) -> int:
+    """The sum of squares is the quickest way to see that none is."""
+    with_nan = math.isnan(np.vdot(values, values))
+    return int(np.count_nonzero(np.isnan(values))) if with_nan else 0

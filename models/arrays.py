@@ -16,5 +16,7 @@ Record = Any
 
 def stretches(flags: Flags) -> list[tuple[int, int]]:
     """The start and the stop index of each unbroken stretch of true values."""
+    if flags.all():
+        return [(0, len(flags))] if len(flags) else []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

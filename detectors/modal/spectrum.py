@@ -1,13 +1,15 @@
 """The periodogram of a signal with gaps, and the peaks that stand out of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import ifft, next_fast_len, rfft
 
 from rotorwatch.models.arrays import Complexes, Floats, stretches
-from rotorwatch.models.compiled import kernel
+from rotorwatch.models.compiled import kernel, part
 
+FEWEST_CYCLES = 15
 _RAMP_S = 12.0  # a few periods of the slowest mode: stops leakage at little cost in data
 _BRIDGED_S = 0.25  # holes up to this long are interpolated; the taper steps round longer ones
 _PROMINENCE = np.log(3.0)
@@ -16,11 +18,15 @@ _MOST_PEAKS = 16
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A one-sided periodogram from 0 Hz, and the time that went into it."""
+    """A one-sided Fourier transform from 0 Hz, and the time that went into it."""
 
-    density: Floats
+    transform: Complexes
     step_hz: float
     observed_s: float
+
+    @cached_property
+    def density(self) -> Floats:
+        return self.transform.real**2 + self.transform.imag**2
 
 
 def bridged(values: Floats, rate_hz: float) -> Floats:
@@ -58,21 +64,29 @@ def usable_duration_s(values: Floats, rate_hz: float) -> float:
     return sum(stop - start for start, stop in _usable(values, rate_hz)) / rate_hz
 
 
+@kernel
+def _detrended(values: Floats) -> Floats:
+    middle, mean, moment = (len(values) - 1) / 2, values.mean(), 0.0
+    for i in range(len(values)):
+        moment += (i - middle) * (values[i] - mean)
+    slope = 12 * moment / (float(len(values)) ** 3 - len(values))
+    rest = np.empty(len(values))
+    for i in range(len(values)):
+        rest[i] = values[i] - mean - slope * (i - middle)
+    return rest
+
+
 def periodogram(values: Floats, rate_hz: float) -> Spectrum:
     """Each unbroken stretch is detrended and tapered on its own, so that a gap adds no edge."""
-    tapered, weight, observed = np.zeros(len(values)), 0.0, 0
+    tapered, weight, observed = np.zeros(next_fast_len(len(values), real=True)), 0.0, 0
     for start, stop in _usable(values, rate_hz):
-        size = stop - start
-        place = np.arange(size) - (size - 1) / 2
-        part = values[start:stop] - values[start:stop].mean()
-        part -= place * (place @ part) / (place @ place)
-        shape = taper(size, rate_hz)
-        tapered[start:stop] = part * shape
-        weight, observed = weight + float(shape @ shape), observed + size
+        shape = taper(stop - start, rate_hz)
+        tapered[start:stop] = _detrended(values[start:stop]) * shape
+        weight, observed = weight + float(shape @ shape), observed + stop - start
     if not observed:
-        return Spectrum(np.zeros(1), rate_hz, 0.0)
-    density = 2 * np.abs(rfft(tapered)) ** 2 / (weight * rate_hz)
-    return Spectrum(density, rate_hz / len(values), observed / rate_hz)
+        return Spectrum(np.zeros(1, complex), rate_hz, 0.0)
+    transform = rfft(tapered) * np.sqrt(2 / (weight * rate_hz))
+    return Spectrum(transform, rate_hz / len(tapered), observed / rate_hz)
 
 
 class Bands:
@@ -98,17 +112,24 @@ class Bands:
         return analytic[: -(-self._length // step)]
 
 
+@part
+def _triangular_mean(values: Floats, centre: int, height: int) -> float:
+    total = weight = 0.0
+    for j in range(len(values)):
+        share = float(height - abs(j - centre))
+        total += share * values[j]
+        weight += share
+    return total / weight
+
+
 @kernel
 def smoothed(density: Floats, share: float, least: int) -> Floats:
     """A triangular mean that reaches `share` of the frequency each way, and `least` bins."""
     out = np.empty(len(density))
     for i in range(len(density)):
         reach = max(int(share * i), least)
-        total = weight = 0.0
-        for j in range(max(i - reach, 0), min(i + reach + 1, len(density))):
-            total += (reach + 1 - abs(j - i)) * density[j]
-            weight += reach + 1 - abs(j - i)
-        out[i] = total / weight
+        first, stop = max(i - reach, 0), min(i + reach + 1, len(density))
+        out[i] = _triangular_mean(density[first:stop], i - first, reach + 1)
     return out
 
 

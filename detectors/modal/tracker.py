@@ -1,150 +1,113 @@
 """The named modes of a turbine, estimated from one window of its channels."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-import msgspec
-
-from rotorwatch.detectors.modal.identify import FEWEST_CYCLES, Findings, examine
+from rotorwatch.detectors.modal.identify import Findings, examine
+from rotorwatch.detectors.modal.kinds import (
+    EDGEWISE,
+    FORE_AFT,
+    SIDE_SIDE,
+    TORSIONAL,
+    ModeEstimate,
+    ModeKind,
+)
+from rotorwatch.detectors.modal.naming import REACH, chosen, estimate, near, unpulled
+from rotorwatch.detectors.modal.tower import tower_pair
 from rotorwatch.detectors.modal.window import Trace
-from rotorwatch.models.phrases import duration_phrase
 from rotorwatch.models.turbine.references import ReferenceModes
 
-# A healthy drivetrain has been measured 30% below its model (Al-Hamadani et al., Table 4).
-_REACH = 0.35
-# A mode is not named when a peak this many times as strong beside it was put down to the rotor:
-# that peak may well be the mode itself, with a harmonic on top.
-_OUTWEIGHED = 10.0
+# Takes channels and the highest frequency wanted. Gives those that are present, in groups that
+# share their times.
+Traces = Callable[[Sequence[str], float], Iterable[Mapping[str, Trace]]]
+Estimates = dict[str, ModeEstimate]
+
+# What sensors fixed to the tower give, once they are turned with the nacelle.
+TURNED = "tower_sensors_ss", "tower_sensors_fa"
+_TOWER = ("nacelle_acc_ss", "nacelle_acc_fa"), TURNED, ("tower_base_ss", "tower_base_fa")
+_DRIVETRAIN = "shaft_torque", "generator_speed"
 
 
-@dataclass(frozen=True)
-class ModeKind:
-    """A mode to track, the channels that show it (the best first), and the band in which it lies
-    on turbines of any size. `guide` is a mode known to lie close by."""
+def track_modes(traces: Traces, references: ReferenceModes, running: bool = True) -> Estimates:
+    """Estimates each mode that a channel could show, from the first channels that do show it."""
+    estimates: Estimates = {}
 
-    name: str
-    reference: str
-    component: str
-    label: str
-    channels: tuple[str, ...]
-    band_hz: tuple[float, float]
-    guide: str | None = None
-    # A sharp mode dominates its channel and keeps its frequency, so a shift can raise an alert.
-    # Aerodynamic damping blurs the fore-aft mode, and the controller moves the drivetrain's.
-    sharp: bool = True
+    def found(kind: ModeKind) -> float | None:
+        return estimates[kind.name].frequency_hz if kind.name in estimates else None
 
-    def reference_hz(self, references: ReferenceModes) -> float | None:
-        frequency_hz: float | None = getattr(references, self.reference)
-        return frequency_hz
+    def keep(kind: ModeKind, new: ModeEstimate) -> None:
+        if not found(kind) and (new.frequency_hz or kind.name not in estimates):
+            estimates[kind.name] = new
 
+    def each(
+        kinds: Mapping[str, ModeKind], expected_hz: float | None
+    ) -> Iterator[dict[str, Findings]]:
+        lead = next(iter(kinds.values()))
+        for findings, slow in _examined(traces, [*kinds], lead, expected_hz):
+            for channel, reason in slow.items():
+                keep(kinds[channel], ModeEstimate(channel, 0.0, reason=reason))
+            yield findings
 
-MODE_KINDS = (
-    ModeKind(
-        "tower_ss_1",
-        "tower_ss_1",
-        "tower",
-        "side-side",
-        ("nacelle_acc_ss", "tower_base_ss"),
-        (0.12, 1.2),
-    ),
-    ModeKind(
-        "tower_fa_1",
-        "tower_fa_1",
-        "tower",
-        "fore-aft",
-        ("nacelle_acc_fa", "tower_base_fa"),
-        (0.2, 1.2),
-        guide="tower_ss_1",
-        sharp=False,
-    ),
-    *(
-        ModeKind(f"{b}_edge_1", "blade_edge_1", b, "edgewise", (f"{b}_edge",), (0.5, 3.8))
-        for b in ("blade1", "blade2", "blade3")
-    ),
-    ModeKind(
-        "drivetrain_1",
-        "drivetrain_1",
-        "drivetrain",
-        "torsional",
-        ("shaft_torque", "generator_speed"),
-        (1.2, 3.8),
-        sharp=False,
-    ),
-)
+    def alone(kind: ModeKind, channel: str, findings: Findings, expected_hz: float | None) -> None:
+        peak = chosen(kind, findings, expected_hz)
+        if kind.component == "tower" and not (isinstance(peak, str) or findings.ringing):
+            peak = unpulled(findings.spectrum, peak, findings.rotor)
+        keep(kind, estimate(kind, channel, findings, peak))
 
-
-class ModeEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
-    """One mode in one window, or the reason why it was not found. The speed and the pitch are the
-    window's means, where they are known."""
-
-    channel: str
-    observed_s: float
-    frequency_hz: float | None = None
-    frequency_std_hz: float | None = None
-    damping_ratio: float | None = None
-    reason: str | None = None
-    rotor_speed_rpm: float | None = None
-    pitch_deg: float | None = None
-
-
-def track_modes(
-    trace_of: Callable[[str, float], Trace | None], references: ReferenceModes
-) -> dict[str, ModeEstimate]:
-    """Estimates each mode that a channel could show. `trace_of` takes a channel and the highest
-    frequency wanted, and gives None for a channel that is absent."""
-    estimates: dict[str, ModeEstimate] = {}
-    for kind in MODE_KINDS:
-        guide = estimates.get(kind.guide or "")
-        expected_hz = (guide and guide.frequency_hz) or kind.reference_hz(references)
-        low_hz, high_hz = kind.band_hz
-        if expected_hz:
-            low_hz = min(low_hz, expected_hz * (1 - _REACH))
-            high_hz = max(high_hz, expected_hz * (1 + _REACH))
-        for channel in kind.channels:
-            if (trace := trace_of(channel, high_hz)) is None:
-                continue
-            estimate = _estimate(kind, channel, trace, low_hz, expected_hz)
-            if estimate.frequency_hz:
-                estimates[kind.name] = estimate
-                break
-            estimates.setdefault(kind.name, estimate)
+    tower_hz = references.tower_ss_1 or references.tower_fa_1
+    for channels in _TOWER:
+        kinds = dict(zip(channels, (SIDE_SIDE, FORE_AFT), strict=True))
+        settled = False
+        for findings in each(kinds, tower_hz):
+            pair = tower_pair(findings, tower_hz, running) if len(findings) == 2 else None
+            for channel, one in findings.items():
+                kind, guide_hz = (
+                    kinds[channel],
+                    found(SIDE_SIDE) or kinds[channel].reference_hz(references),
+                )
+                if pair:
+                    keep(kind, pair[kind.name])
+                else:
+                    alone(kind, channel, one, guide_hz)
+            settled = bool(pair)
+        if found(SIDE_SIDE) and (settled or found(FORE_AFT)):
+            break
+    for findings in each(EDGEWISE, references.blade_edge_1):
+        for channel, one in findings.items():
+            alone(EDGEWISE[channel], channel, one, references.blade_edge_1)
+    for channel in _DRIVETRAIN:
+        for findings in (
+            () if found(TORSIONAL) else each({channel: TORSIONAL}, references.drivetrain_1)
+        ):
+            for one in findings.values():
+                alone(TORSIONAL, channel, one, references.drivetrain_1)
     return estimates
 
 
-def _estimate(
-    kind: ModeKind, channel: str, trace: Trace, low_hz: float, expected_hz: float | None
-) -> ModeEstimate:
-    # A slow channel shows the mode at an alias, and the alias would be taken for it.
-    if trace.highest_hz < (1.15 * expected_hz if expected_hz else kind.band_hz[1] * 0.7):
-        reason = f"{channel} is sampled too slowly ({trace.rate_hz:g} Hz) to show this mode."
-        return ModeEstimate(channel, 0.0, reason=reason)
-    findings = examine(trace, low_hz)
-    modes, hidden = findings.modes, findings.hidden
+def _examined(
+    traces: Traces, channels: Sequence[str], kind: ModeKind, expected_hz: float | None
+) -> Iterator[tuple[dict[str, Findings], dict[str, str]]]:
+    """For each group of the channels, what they show; or else why they cannot show the mode."""
+    low_hz, high_hz = kind.band_hz
     if expected_hz:
-        near = [p for p in modes + hidden if abs(p.frequency_hz / expected_hz - 1) <= _REACH]
-        # With nothing near the reference, only the channel's one dominant peak can be the mode.
-        if not near and kind.sharp:
-            near = sorted(modes + hidden, key=lambda peak: peak.variance)[-1:]
-            near = [peak for peak in near if peak.damping_ratio < 0.05]
-        modes, hidden = [p for p in modes if p in near], [p for p in hidden if p in near]
-    best = max(modes, key=lambda mode: mode.variance, default=None)
-    rival = max(hidden, key=lambda peak: peak.variance, default=None)
-    if rival and (best is None or rival.variance > _OUTWEIGHED * best.variance):
-        reason = f"The peak at {rival.frequency_hz:.3g} Hz cannot be told from a rotor harmonic."
-        return ModeEstimate(channel, findings.observed_s, reason=reason)
-    if best is None:
-        reason = _why_none(findings, channel, expected_hz or low_hz)
-        return ModeEstimate(channel, findings.observed_s, reason=reason)
-    return ModeEstimate(
-        channel,
-        findings.observed_s,
-        best.frequency_hz,
-        best.frequency_std_hz,
-        best.measured_damping,
-    )
+        band_hz = expected_hz * (1 - REACH), expected_hz * (1 + REACH)
+        low_hz, high_hz = min(low_hz, band_hz[0]), max(high_hz, band_hz[1])
+        # With a sure angle, no family of harmonics need be recognised: the mode's own band will do.
+        groups = list(traces(channels, 1.1 * band_hz[1]))
+        if all(_lead(group).exact and _lead(group).highest_hz > band_hz[1] for group in groups):
+            narrow = [examine(group, band_hz[0]) for group in groups]
+            if not kind.sharp or all(
+                any(near(found, expected_hz) for found in group.values()) for group in narrow
+            ):
+                yield from ((group, {}) for group in narrow)
+                return
+    for group in traces(channels, high_hz):
+        # A slow channel shows the mode at an alias, and the alias would be taken for it.
+        if _lead(group).highest_hz < (1.15 * expected_hz if expected_hz else 0.7 * high_hz):
+            slow = f"is sampled too slowly ({_lead(group).rate_hz:g} Hz) to show this mode."
+            yield {}, {channel: f"{channel} {slow}" for channel in group}
+        else:
+            yield examine(group, low_hz), {}
 
 
-def _why_none(findings: Findings, channel: str, frequency_hz: float) -> str:
-    if findings.observed_s * frequency_hz < 3 * FEWEST_CYCLES:
-        return f"Too little unbroken data ({duration_phrase(findings.observed_s)}) to find it."
-    return f"No resonance stands out in {channel}."
+def _lead(group: Mapping[str, Trace]) -> Trace:
+    return next(iter(group.values()))

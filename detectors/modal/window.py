@@ -1,17 +1,26 @@
-"""A bounded buffer of one window of a signal, thinned to the band in which modes are sought."""
+"""One window of a signal, thinned to the band in which modes are sought."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.compiled import kernel
+from rotorwatch.models.compiled import kernel, part
 
 USABLE_BAND = 0.38  # of the sampling rate: where the low-pass filter is flat and free of aliases
 _TAPS_PER_STEP = 10  # on each side; with a Kaiser window of β = 7, aliases are 70 dB down
 _LEAST_PRESENT = 0.7  # of a filtered sample's weight; with less it is missing
+
+
+@part
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
 
 
 @kernel
@@ -20,11 +29,7 @@ def _thin(samples: Floats, taps: Floats, step: int) -> Floats:
     thinned = np.empty(max((len(samples) - len(taps)) // step + 1, 0))
     for i in range(len(thinned)):
         near = samples[i * step : i * step + len(taps)]
-        # The taps are symmetric, which halves the chain of additions.
-        middle = len(taps) // 2
-        total = taps[middle] * near[middle]
-        for j in range(middle):
-            total += taps[j] * (near[j] + near[2 * middle - j])
+        total = _dot(taps, near)
         if not abs(total) < np.inf:
             total = present = 0.0
             for j in range(len(taps)):
@@ -38,37 +43,37 @@ def _thin(samples: Floats, taps: Floats, step: int) -> Floats:
 
 @dataclass(frozen=True)
 class Trace:
-    """Evenly spaced samples, and the rotor's unwrapped angle at each. NaN is unknown."""
+    """Evenly spaced samples, and the rotor's unwrapped angle at each. NaN is unknown.
+
+    The angle is `exact` if it is an azimuth's, and not the integral of a speed that may be off.
+    """
 
     values: Floats
     angle_deg: Floats
     rate_hz: float
     highest_hz: float
+    exact: bool = False
 
 
-class ModalWindow:
-    """Keeps the latest `duration_s` of a signal at a rate just high enough for `highest_hz`."""
+@lru_cache(maxsize=64)
+def _taps(step: int) -> Floats:
+    reach = _TAPS_PER_STEP * step if step > 1 else 0
+    taps = np.sinc(np.arange(-reach, reach + 1) / step) * np.kaiser(2 * reach + 1, 7.0)
+    return np.array(taps / taps.sum())
 
-    def __init__(self, rate_hz: float, highest_hz: float, duration_s: float = 600.0) -> None:
-        self._step = max(int(rate_hz * USABLE_BAND / highest_hz), 1)
-        self._rate_hz = rate_hz / self._step
-        self._highest_hz = min(highest_hz, rate_hz * 0.45)
-        self._size = round(duration_s * self._rate_hz) + 1
-        reach = _TAPS_PER_STEP * self._step if self._step > 1 else 0
-        taps = np.sinc(np.arange(-reach, reach + 1) / self._step) * np.kaiser(2 * reach + 1, 7.0)
-        self._taps = taps / taps.sum()
-        self._waiting = np.empty((2, 0))
-        self._kept = np.empty((2, 0))
 
-    def update(self, block: ArrayLike, angle_deg: ArrayLike | None = None) -> None:
-        values = as_block(block)
-        angles = np.full(len(values), np.nan) if angle_deg is None else as_block(angle_deg)
-        samples = np.concatenate([self._waiting, [values, angles]], axis=1)
-        thinned = _thin(samples[0], self._taps, self._step)
-        centres = samples[1, len(self._taps) // 2 :: self._step][: len(thinned)]
-        self._kept = np.concatenate([self._kept, [thinned, centres]], axis=1)[:, -self._size :]
-        self._waiting = samples[:, len(thinned) * self._step :].copy()
-
-    def trace(self) -> Trace:
-        values, angles = np.ascontiguousarray(self._kept)
-        return Trace(values, angles, self._rate_hz, self._highest_hz)
+def thinned(
+    signal: ArrayLike,
+    rate_hz: float,
+    highest_hz: float,
+    angle_deg: Floats | None = None,
+    exact: bool = False,
+) -> Trace:
+    """The signal at a rate just high enough for `highest_hz`."""
+    step = max(int(rate_hz * USABLE_BAND / highest_hz), 1)
+    values = _thin(as_block(signal), _taps(step), step)
+    angles = np.full(len(values), np.nan)
+    if angle_deg is not None:
+        angles[:] = angle_deg[len(_taps(step)) // 2 :: step][: len(values)]
+    exact = exact and len(angles) > 0 and bool(np.isfinite(angles).mean() > 0.5)
+    return Trace(values, angles, rate_hz / step, min(highest_hz, rate_hz * 0.45), exact)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, time
 
-from rotorwatch.detectors.modal.tracker import MODE_KINDS
+from rotorwatch.detectors.modal.kinds import MODE_KINDS
 from rotorwatch.detectors.monitor.damage import Service, Wear, wear_at
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, SECOND_NS, to_datetime, to_ns
 from rotorwatch.detectors.monitor.spans import Spans
@@ -177,7 +177,9 @@ def _modes(turbine: Turbine, totals: Totals) -> dict[str, ModeStatus]:
     for kind in MODE_KINDS:
         if history := totals.modes.get(kind.name):
             found = history.latest
-            references = turbine.reference_modes(found.rotor_speed_rpm, found.pitch_deg)
+            references = turbine.reference_modes(
+                history.conditions.rotor_speed_rpm, history.conditions.pitch_deg
+            )
             reference_hz = kind.reference_hz(references)
             modes[kind.name] = ModeStatus(
                 found.frequency_hz,
@@ -190,8 +192,8 @@ def _modes(turbine: Turbine, totals: Totals) -> dict[str, ModeStatus]:
                 history.baseline_hz(turbine.alerts),
                 found.channel,
                 to_datetime(history.latest_ns),
-                found.rotor_speed_rpm,
-                found.pitch_deg,
+                history.conditions.rotor_speed_rpm,
+                history.conditions.pitch_deg,
                 found.reason,
             )
     return modes

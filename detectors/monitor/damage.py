@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rotorwatch.detectors.monitor.summary import Statistics
+from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.totals import TrackTotal
 from rotorwatch.detectors.monitor.tracks import Point, Track
 from rotorwatch.models.advice.derating import Outlook

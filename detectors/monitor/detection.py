@@ -1,18 +1,20 @@
 """Running every detector over one window's samples."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
-from msgspec.structs import replace
 
 from rotorwatch.detectors.modal.tracker import track_modes
-from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.rotor import RotorAngle, modal_trace, rotor_angle
+from rotorwatch.detectors.monitor.operation import conditions_of
+from rotorwatch.detectors.monitor.rotor import rotor_angle
 from rotorwatch.detectors.monitor.spans import Spans, claim, unseen
-from rotorwatch.detectors.monitor.summary import Average, Count, Piece, Statistics, WindowSummary
+from rotorwatch.detectors.monitor.statistics import Statistics
+from rotorwatch.detectors.monitor.summary import Average, Count, Piece, WindowSummary
 from rotorwatch.detectors.monitor.teeth import Torques, torque_limits
+from rotorwatch.detectors.monitor.traces import trace_groups, turned_with_nacelle
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.turbine.installation import Turbine
@@ -45,35 +47,19 @@ def summarise(
         if rotor and turbine.roles[name].vibrates and (average := rotor.average(grid)).revolutions:
             averages[name] = Average(rotor.source, average)
 
-    def trace_of(channel: str, highest_hz: float) -> Trace | None:
-        return modal_trace(grids[channel], rotor, highest_hz) if channel in grids else None
-
     counts = {name: count for name, track in tracks.items() if (count := _count(track, signals))}
-    rpm = _rotor_speed_rpm(turbine, statistics, rotor)
-    pitch_deg = statistics["pitch"].mean if "pitch" in statistics else None
-    modes = {
-        name: replace(estimate, rotor_speed_rpm=rpm, pitch_deg=pitch_deg)
-        for name, estimate in track_modes(trace_of, turbine.reference_modes(rpm, pitch_deg)).items()
-    }
+    conditions = conditions_of(turbine, statistics, rotor)
+    references = turbine.reference_modes(conditions.rotor_speed_rpm, conditions.pitch_deg)
+    traces = partial(trace_groups, grids | turned_with_nacelle(turbine, grids), rotor)
+    modes = track_modes(traces, references, conditions.running)
     torques = {
         name: Torques.of(signals[name], limit_knm)
         for name, limit_knm in torque_limits(turbine.type.gear).items()
         if name in statistics
     }
-    return WindowSummary(start_ns, part, spans, statistics, counts, averages, modes, torques)
-
-
-def _rotor_speed_rpm(
-    turbine: Turbine, statistics: Mapping[str, Statistics], rotor: RotorAngle | None
-) -> float | None:
-    """The angle comes first, since it is the better of the azimuth and the rotor speed."""
-    if rotor and (rpm := rotor.mean_rpm) is not None:
-        return rpm
-    if "rotor_speed" in statistics:
-        return statistics["rotor_speed"].mean
-    if "generator_speed" in statistics and turbine.references:
-        return statistics["generator_speed"].mean / turbine.references.gearbox_ratio
-    return None
+    return WindowSummary(
+        start_ns, part, spans, statistics, counts, averages, modes, torques, conditions=conditions
+    )
 
 
 def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:

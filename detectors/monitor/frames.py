@@ -103,6 +103,7 @@ class Frame:
         if not self.channels:
             raise InputError("channels: the frame has no channel.")
         first = next(iter(self.channels))
+        samples = self.samples
         for label, flags in self.quality.items():
             if len(flags) != len(self.channels.get(label, ())) or max(flags, default=GOOD) > BAD:
                 raise InputError(
@@ -110,11 +111,13 @@ class Frame:
                     "a channel of that name."
                 )
         for label in self.channels:
-            if len(values := self.trusted(label)) != self.samples:
+            if len(values := self.trusted(label)) != samples:
                 raise InputError(
-                    f"channels.{label}: {len(values)} samples, but {first} has {self.samples}. "
+                    f"channels.{label}: {len(values)} samples, but {first} has {samples}. "
                     "Send a channel with another rate in a frame of its own."
                 )
+            if np.vdot(values, values) < LARGEST_VALUE**2:
+                continue
             if len(beyond := np.flatnonzero(np.abs(values) > LARGEST_VALUE)):
                 raise InputError(
                     f"channels.{label}[{beyond[0]}]: {values[beyond[0]]:g} is not a measurement. "
@@ -138,8 +141,12 @@ class Frame:
         )
 
     @property
+    def lead(self) -> Floats:
+        return next(iter(self.channels.values()))
+
+    @property
     def samples(self) -> int:
-        return len(next(iter(self.channels.values())))
+        return len(self.lead)
 
     @property
     def end_ns(self) -> int:

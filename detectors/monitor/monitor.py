@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
 
-import numpy as np
 from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.blocks import count_missing
 from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
@@ -28,16 +28,15 @@ from rotorwatch.detectors.monitor.persistence import (
     HeldWindow,
     History,
     Samples,
+    compacted,
 )
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
 from rotorwatch.detectors.monitor.standing import Standing, filled, latest
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
-from rotorwatch.detectors.monitor.tracks import plan_tracks
-from rotorwatch.detectors.monitor.wiring import Wiring, hint_for, wire_up
 from rotorwatch.models.errors import InputError
-from rotorwatch.models.turbine.installation import Turbine
 
 # A window is summarised this long after its end, so that slower feeds can finish it first.
 _GRACE_NS = 30 * SECOND_NS
@@ -72,13 +71,12 @@ class Monitor:
     """
 
     def __init__(
-        self, turbine_id: str, turbine: Turbine, checkpoint: Checkpoint, history: History
+        self, turbine_id: str, plan: Plan, checkpoint: Checkpoint, history: History
     ) -> None:
-        self._id, self.turbine, self._history = turbine_id, turbine, history
+        self._id, self.turbine, self._history = turbine_id, plan.turbine, history
         self._state = checkpoint
         self._changes = Changes(checkpoint)
-        self._tracks = plan_tracks(turbine)
-        self._wirings: dict[tuple[str, ...], Wiring] = {}
+        self._plan, self._tracks = plan, plan.tracks
         self._released_windows: dict[int, HeldWindow] = {}
         self._read: tuple[int | None, list[Samples]] = None, []
         self.changed = False
@@ -86,16 +84,19 @@ class Monitor:
     def ingest(self, frame: Frame, arrived_ns: int | None = None) -> Receipt:
         """Takes in the samples not seen before. A frame that is refused changes nothing."""
         self._check_date(frame)
-        wiring = self._wiring(frame)
+        wiring = self._plan.wiring(tuple(frame.channels))
         channels = {w.role.name: w.convert(frame.trusted(at)) for at, w in wiring.wires.items()}
         Frame(frame.turbine, frame.start_ns, frame.rate_hz, channels)  # a gain can overflow too
         receipt = Receipt(unused=wiring.unused)
         by_window: dict[int, list[tuple[str, Run]]] = {}
-        for channel, values in channels.items():
-            for window_ns, run in Run(frame.start_ns, frame.rate_hz, values).by_window():
-                by_window.setdefault(window_ns, []).extend(
-                    (channel, part) for part in without_outages(run)
-                )
+        first = 0
+        for window_ns, clock in Run(frame.start_ns, frame.rate_hz, frame.lead).by_window():
+            cut, first = slice(first, first + len(clock.values)), first + len(clock.values)
+            by_window[window_ns] = [
+                (channel, part)
+                for channel, values in channels.items()
+                for part in without_outages(Run(clock.start_ns, clock.rate_hz, values[cut]))
+            ]
         for window_ns, runs in by_window.items():
             self._take(window_ns, runs, receipt)
         if frame.samples:
@@ -148,7 +149,11 @@ class Monitor:
                 state.totals = self._fold(from_ns, self._changes.summaries, self._changes)
                 state.unfolded_from_ns = None
                 self.changed = True
-        return self._changes
+        changes = self._changes
+        changes.samples = {
+            window_ns: compacted(runs) for window_ns, runs in changes.samples.items()
+        }
+        return changes
 
     def status(self) -> TurbineStatus:
         """The status from every sample so far, open windows included. It changes nothing."""
@@ -204,19 +209,6 @@ class Monitor:
                 f"start: {taken} is over a year before the turbine was commissioned ({built}). "
                 "Check the logger's clock."
             )
-
-    def _wiring(self, frame: Frame) -> Wiring:
-        labels = tuple(frame.channels)
-        if labels not in self._wirings:
-            try:
-                wiring = wire_up(self.turbine, labels)
-            except InputError as error:
-                raise InputError(f"channels: {error}") from None
-            if not wiring.wires:
-                why, hint = wiring.unused[labels[0]], hint_for(self.turbine, labels[0])
-                raise InputError(f"channels.{labels[0]}: {why} {hint}")
-            self._wirings[labels] = wiring
-        return self._wirings[labels]
 
     def _take(self, window_ns: int, runs: list[tuple[str, Run]], receipt: Receipt) -> None:
         state = self._state
@@ -362,4 +354,4 @@ class Monitor:
 
 
 def _present(run: Run) -> int:
-    return len(run.values) - int(np.count_nonzero(np.isnan(run.values)))
+    return len(run.values) - count_missing(run.values)

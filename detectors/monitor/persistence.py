@@ -10,7 +10,7 @@ import numpy as np
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.clock import ClockWatch
-from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary
@@ -64,6 +64,22 @@ class Samples(msgspec.Struct, frozen=True, array_like=True):
 
     def run(self) -> Run:
         return Run(self.start_ns, self.rate_hz, np.frombuffer(self.packed, "<f8"))
+
+
+def compacted(runs: Iterable[Samples]) -> list[Samples]:
+    """With the runs that continue one another to the nanosecond made into one."""
+    groups: list[list[Samples]] = []
+    ends: dict[tuple[str, float, float], list[Samples]] = {}
+    for run in runs:
+        if (group := ends.pop((run.channel, run.rate_hz, run.start_ns), None)) is None:
+            groups.append(group := [])
+        group.append(run)
+        if (length_ns := len(run.packed) // 8 * SECOND_NS / run.rate_hz).is_integer():
+            ends[run.channel, run.rate_hz, run.start_ns + int(length_ns)] = group
+    return [
+        msgspec.structs.replace(group[0], packed=b"".join(run.packed for run in group))
+        for group in groups
+    ]
 
 
 @dataclass

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.detectors.modal.window import ModalWindow, Trace
 from rotorwatch.detectors.monitor.alignment import at_times_of, on_one_grid
-from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
+from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.summary import AngleSource
 from rotorwatch.detectors.synchronous.angle import AzimuthTracker, SpeedIntegrator, speed_gain
 from rotorwatch.detectors.synchronous.averager import (
@@ -67,9 +66,3 @@ def rotor_angle(
 
 def _travel_deg(angle: Run | None) -> float:
     return abs(float(np.nansum(np.diff(angle.values)))) if angle else 0.0
-
-
-def modal_trace(signal: Run, rotor: RotorAngle | None, highest_hz: float) -> Trace:
-    window = ModalWindow(signal.rate_hz, highest_hz, (signal.end_ns - signal.start_ns) / SECOND_NS)
-    window.update(signal.values, at_times_of(signal, [rotor.angle_deg]) if rotor else None)
-    return window.trace()

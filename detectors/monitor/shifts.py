@@ -5,7 +5,8 @@ from statistics import median
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.modal.tracker import ModeEstimate, ModeKind
+from rotorwatch.detectors.conditions import Conditions
+from rotorwatch.detectors.modal.kinds import ModeEstimate, ModeKind
 from rotorwatch.detectors.monitor.frames import SECOND_NS, to_datetime
 from rotorwatch.models.turbine.installation import AlertRules
 
@@ -24,6 +25,7 @@ class ModeHistory(msgspec.Struct):
 
     latest: ModeEstimate
     latest_ns: int
+    conditions: Conditions = Conditions()
     baseline: list[float] = msgspec.field(default_factory=list)
     streak: list[tuple[int, float]] = msgspec.field(default_factory=list)
     alert: Alert | None = None
@@ -31,7 +33,7 @@ class ModeHistory(msgspec.Struct):
     def baseline_hz(self, rules: AlertRules) -> float | None:
         return median(self.baseline) if len(self.baseline) >= rules.baseline_windows else None
 
-    def note(self, window_ns: int, estimate: ModeEstimate) -> None:
+    def note(self, window_ns: int, estimate: ModeEstimate, conditions: Conditions) -> None:
         """Keeps the next window's estimate for the status, unless a recent one is better."""
         if estimate.frequency_hz:
             better = estimate.observed_s >= min(_SOUND_S, self.latest.observed_s)
@@ -39,7 +41,7 @@ class ModeHistory(msgspec.Struct):
             better = estimate.observed_s >= self.latest.observed_s and not self.latest.frequency_hz
         found_first = bool(estimate.frequency_hz) and not self.latest.frequency_hz
         if better or found_first or window_ns - self.latest_ns > _RECENT_NS:
-            self.latest, self.latest_ns = estimate, window_ns
+            self.latest, self.latest_ns, self.conditions = estimate, window_ns, conditions
 
     def watch(
         self, kind: ModeKind, window_ns: int, estimate: ModeEstimate, rules: AlertRules

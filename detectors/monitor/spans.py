@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rotorwatch.detectors.blocks import count_missing
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.models.arrays import stretches
 
@@ -18,20 +19,23 @@ _OUTAGE_S = 5.0
 
 def without_outages(run: Run) -> Iterator[Run]:
     """The run's parts that lie between long stretches of missing values."""
-    missing = np.isnan(run.values)
-    first = 0
-    if missing.any():
-        for start, stop in stretches(missing):
-            if stop - start >= min(_OUTAGE_S * run.rate_hz, len(missing)):
-                if start > first:
-                    yield run.cut(first, start)
-                first = stop
+    if not count_missing(run.values):
+        yield run
+        return
+    missing, first = np.isnan(run.values), 0
+    for start, stop in stretches(missing):
+        if stop - start >= min(_OUTAGE_S * run.rate_hz, len(missing)):
+            if start > first:
+                yield run.cut(first, start)
+            first = stop
     if first < len(missing):
         yield run.cut(first, len(missing))
 
 
 def unseen(run: Run, spans: Spans) -> list[Run]:
     """The run's parts that lie outside the spans."""
+    if len(run.values) and (not spans or spans[-1][1] < run.start_ns):
+        return [run]
     parts, first = [], 0
     for start_ns, end_ns in spans[bisect_left(spans, run.start_ns, key=lambda span: span[1]) :]:
         if start_ns >= run.end_ns:

@@ -22,7 +22,8 @@ def _readings(runs: Sequence[Run]) -> list[tuple[int, float]]:
 
 def latest(run: Run) -> tuple[int, float]:
     """The run must have a value."""
-    return _readings([run])[-1]
+    index = int(np.flatnonzero(~np.isnan(run.values))[-1])
+    return run.time_ns(index), float(run.values[index])
 
 
 def filled(

@@ -1,15 +1,15 @@
 """What is kept of ten minutes of one turbine, and how two parts of a window merge."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Literal, Self, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Literal, TypeVar
 
 import msgspec
-import numpy as np
 
-from rotorwatch.detectors.modal.tracker import ModeEstimate
-from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.conditions import Conditions
+from rotorwatch.detectors.modal.kinds import ModeEstimate
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
+from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.teeth import Torques
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import SynchronousAverage
@@ -23,40 +23,6 @@ def merge_maps(
 ) -> dict[str, Value]:
     both = {name: merge(first[name], value) for name, value in second.items() if name in first}
     return {**first, **second, **both}
-
-
-class Statistics(msgspec.Struct, frozen=True, array_like=True):
-    """Of the samples that have a value. `squares` is the sum of squared deviations."""
-
-    samples: int
-    mean: float
-    squares: float
-    minimum: float
-    maximum: float
-
-    @classmethod
-    def of(cls, runs: Iterable[Run]) -> Self | None:
-        values = np.concatenate([run.values for run in runs])
-        values = values[np.isfinite(values)]
-        if not len(values):
-            return None
-        moments = values.mean(), values.var() * len(values), values.min(), values.max()
-        return cls(len(values), *map(float, moments))
-
-    def merge(self, other: "Statistics") -> "Statistics":
-        samples = self.samples + other.samples
-        change, share = other.mean - self.mean, other.samples / samples
-        return Statistics(
-            samples,
-            self.mean + share * change,
-            self.squares + other.squares + self.samples * share * change**2,
-            min(self.minimum, other.minimum),
-            max(self.maximum, other.maximum),
-        )
-
-    @property
-    def peak(self) -> float:
-        return max(-self.minimum, self.maximum)
 
 
 class Piece(msgspec.Struct, frozen=True, array_like=True):
@@ -110,6 +76,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
     modes: dict[str, ModeEstimate]
     torques: dict[str, Torques] = msgspec.field(default_factory=dict)
     standing: Standing = msgspec.field(default_factory=dict)
+    conditions: Conditions = Conditions()
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -122,6 +89,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
             merge_maps(self.modes, later.modes, _better_founded),
             merge_maps(self.torques, later.torques, Torques.merge),
             later.standing,
+            self.conditions,
         )
 
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.modal.tracker import MODE_KINDS
+from rotorwatch.detectors.modal.kinds import MODE_KINDS
 from rotorwatch.detectors.monitor.shifts import ModeHistory
+from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import (
     AngleSource,
     Count,
-    Statistics,
     WindowSummary,
     merge_maps,
 )
@@ -113,7 +113,7 @@ class Totals(msgspec.Struct):
         for kind in MODE_KINDS:
             if estimate := window.modes.get(kind.name):
                 history = self.modes.setdefault(kind.name, ModeHistory(estimate, window.start_ns))
-                history.note(window.start_ns, estimate)
+                history.note(window.start_ns, estimate, window.conditions)
                 if running and (alert := history.watch(kind, window.start_ns, estimate, rules)):
                     alerts.append(alert)
         self.through_ns = window.start_ns

@@ -35,6 +35,8 @@ class ChannelSettings(Parameters):
     slope: Slope | None = None
     component: str | None = None
     derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
+    # For a sensor fixed to the tower: the yaw angle at which it senses fore-aft motion.
+    heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     # For a channel that is sent only on change: the longest that a value stands.
     hold_s: Annotated[float, Field(ge=1, le=1e8)] | None = None
 

@@ -6,7 +6,7 @@ from typer import Option
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
-from rotorwatch.services.cli.output import figure, print_json, print_table, progress, say, warn
+from rotorwatch.services.cli.output import figure, print_json, print_table, say, warn
 
 # Over longer times the frequencies drift with the weather, and the peaks only blur.
 _LONGEST_S = 7200
@@ -30,8 +30,9 @@ def modes(
     as_json: opt.Json = False,
 ) -> None:
     """Identify natural frequencies and damping, and tell them from rotor harmonics."""
-    from rotorwatch.detectors.modal.identify import examine, pool
-    from rotorwatch.detectors.monitor.rotor import modal_trace
+    from rotorwatch.detectors.modal.identify import examine
+    from rotorwatch.detectors.modal.pooling import pool
+    from rotorwatch.detectors.monitor.traces import trace_groups
     from rotorwatch.services.cli.signals import SignalFile, read_options, turbine_settings
 
     if not 0 <= lowest_hz < highest_hz < float("inf"):
@@ -54,12 +55,8 @@ def modes(
             "With no azimuth or rotor speed, harmonics are judged from the signals alone, and a "
             "broad one can pass for a mode. Give --azimuth or --rotor-speed if the file has one."
         )
-    findings = {}
-    with progress() as advance:
-        for number, (name, grid) in enumerate(grids.items()):
-            advance("Identifying", number, len(grids))
-            findings[name] = examine(modal_trace(grid, rotor, highest_hz), lowest_hz)
-    found, harmonics_hz = pool(findings)
+    (traces,) = trace_groups(grids, rotor, list(grids), highest_hz)
+    found, harmonics_hz = pool(examine(traces, lowest_hz))
     if not found:
         warn(
             "No mode stands out. A mode needs at least 15 cycles, and is best seen in ten minutes."
@@ -67,23 +64,26 @@ def modes(
     if as_json:
         listed = [
             {
-                "frequency_hz": mode.best.frequency_hz,
-                "frequency_std_hz": mode.best.frequency_std_hz,
-                "damping_ratio": mode.best.measured_damping,
+                "frequency_hz": mode.peak.frequency_hz,
+                "frequency_std_hz": mode.peak.frequency_std_hz,
+                "damping_ratio": mode.peak.measured_damping,
                 "channels": mode.channels,
+                "shape": mode.shape,
+                "harmonic_hz": mode.harmonic_hz,
             }
             for mode in found
         ]
         print_json({"modes": listed, "harmonics_hz": harmonics_hz})
         return
     print_table(
-        ("Frequency (Hz)", "± (Hz)", "Damping", "<Seen in"),
+        ("Frequency (Hz)", "± (Hz)", "Damping", "<Largest in", "<Note"),
         (
             (
-                figure(mode.best.frequency_hz, ".4f"),
-                figure(mode.best.frequency_std_hz, ".4f"),
-                figure(mode.best.measured_damping, ".1%"),
-                ", ".join(mode.channels),
+                figure(mode.peak.frequency_hz, ".4f"),
+                figure(mode.peak.frequency_std_hz, ".4f"),
+                figure(mode.peak.measured_damping, ".1%"),
+                max(mode.channels, key=lambda name: abs(mode.shape[name])),
+                f"a harmonic at {mode.harmonic_hz:.3f} Hz sits on it" if mode.harmonic_hz else "",
             )
             for mode in found
         ),

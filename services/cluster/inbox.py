@@ -54,6 +54,7 @@ def read_frames(value: bytes, arrived_ns: int) -> tuple[list[Frame], list[str]]:
 class _Tray:
     due_s: float = math.inf
     letters: list[Letter] = field(default_factory=list)
+    urgent: int = 0  # so many letters reach to the last one that ends a window
 
 
 class Inbox:
@@ -77,15 +78,27 @@ class Inbox:
         tray = self._trays.setdefault(letter.partition, _Tray())
         tray.due_s = min(tray.due_s, now_s + min(max(wait_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
         tray.letters.append(letter)
+        tray.urgent = len(tray.letters) if ends_window else tray.urgent
         self._bytes += letter.size
 
     def take(self, now_s: float, hurry: bool = False) -> list[Letter]:
-        """The letters of the partition that is most overdue. They count until they are `done`."""
-        partition = min(self._trays, key=lambda number: self._trays[number].due_s, default=None)
-        if partition is None or not (hurry or self.full or self._trays[partition].due_s <= now_s):
+        """The letters of the partition that is most overdue. They count until they are `done`.
+
+        Those that follow a window's end wait until every partition's status is out.
+        """
+        ready = [
+            (not tray.urgent, tray.due_s, number)
+            for number, tray in self._trays.items()
+            if hurry or self.full or tray.due_s <= now_s
+        ]
+        if not ready:
             return []
-        letters = self._trays.pop(partition).letters
-        self._turbines[partition] = len({f.turbine for letter in letters for f in letter.frames})
+        tray = self._trays.pop(partition := min(ready)[-1])
+        count = tray.urgent if tray.urgent and not hurry else len(tray.letters)
+        letters, later = tray.letters[:count], tray.letters[count:]
+        if later:
+            self._trays[partition] = _Tray(now_s + _SHORTEST_WAIT_S, later)
+        self._turbines[partition] = len({f.turbine for one in tray.letters for f in one.frames})
         return letters
 
     def done(self, letters: list[Letter]) -> None:

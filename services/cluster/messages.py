@@ -13,7 +13,7 @@ from rotorwatch.detectors.monitor.frames import to_datetime
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import TrackTotal
-from rotorwatch.detectors.monitor.tracks import Track, plan_tracks
+from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.weights import equivalent_range
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.cluster.topics import ADVICE, ALERTS, STATUS, SUMMARIES
@@ -78,9 +78,8 @@ def _wrapped(news: News, place: int, data: object) -> Envelope[msgspec.Raw]:
 
 
 def _contents(news: News, alerts: Sequence[Alert]) -> Iterator[tuple[str, object]]:
-    tracks = plan_tracks(news.settings) if news.summaries else {}
     for summary in news.summaries:
-        yield SUMMARIES, _summary(summary, news.settings, tracks)
+        yield SUMMARIES, _summary(summary, news.plan.turbine, news.plan.tracks)
     for alert in alerts:
         yield ALERTS, alert
     if news.status:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from rotorwatch.services.cluster.refusals import unavailable
 from rotorwatch.services.cluster.topics import (
     TIMEOUT_S,
     client_options,
     create_topics,
     topic,
-    unavailable,
 )
 from rotorwatch.services.config.kafka import KafkaSettings
 

@@ -1,7 +1,5 @@
 """The topics, and creating them."""
 
-import logging
-import re
 from typing import Any
 
 from kafka import KafkaAdminClient
@@ -9,9 +7,9 @@ from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.fatigue.life import DAY_S
+from rotorwatch.services.cluster import refusals
 from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
 from rotorwatch.services.config.secrets import read_secret
-from rotorwatch.services.outlets.outlet import UnavailableError
 
 FRAMES, DEAD_LETTERS = "frames", "dead-letters"
 SUMMARIES, STATUS, ALERTS, ADVICE = "summaries", "status", "alerts", "advice"
@@ -19,24 +17,6 @@ SUMMARIES, STATUS, ALERTS, ADVICE = "summaries", "status", "alerts", "advice"
 LARGEST_MESSAGE = 900_000
 TIMEOUT_S = 15
 _MOST_REPLICAS = 3
-# Not a timeout in the handshake: that is only how the last attempt was cut short.
-_REFUSAL = re.compile(r"\[SSL: (CERTIFICATE|\w*ALERT)|AuthenticationFailed|UnsupportedSasl")
-
-
-class _Refusals(logging.Handler):
-    """kafka-python raises a timeout whatever kept it from connecting, and only logs the cause."""
-
-    cause: Exception | None = None
-    hung_up = False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        for argument in record.args or ():
-            if isinstance(argument, Exception) and _REFUSAL.search(repr(argument)):
-                self.cause = argument
-            self.hung_up |= "socket disconnected" in str(argument)
-
-
-_refusals = _Refusals()
 
 
 def topic(settings: KafkaSettings, name: str) -> str:
@@ -44,12 +24,10 @@ def topic(settings: KafkaSettings, name: str) -> str:
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
-    """For kafka-python, whose own log is kept quiet: our errors say the same."""
+    """For kafka-python."""
     if not settings.brokers:
         raise InputError("Give --broker HOST:PORT, or kafka.brokers in farm.toml.")
-    log = logging.getLogger("kafka")
-    log.setLevel(logging.WARNING)
-    log.handlers, log.propagate = [_refusals], False
+    refusals.listen()
     plain, tls = ("SASL_PLAINTEXT", "SASL_SSL") if settings.sasl else ("PLAINTEXT", "SSL")
     return {
         "bootstrap_servers": list(settings.brokers),
@@ -65,24 +43,6 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
     }
 
 
-def unavailable(settings: KafkaSettings, error: Exception) -> UnavailableError:
-    if _refusals.cause:
-        error = _refusals.cause
-    elif _refusals.hung_up and settings.sasl and "bootstrap" in str(error):
-        # kafka-python often sees the connection close before it reads why.
-        error = KafkaError("it hung up, as it does on an invalid username or password")
-    _refusals.cause, _refusals.hung_up = None, False
-    cause = str(error).removeprefix(f"{type(error).__name__}: ")[:200] or type(error).__name__
-    advice = (
-        "the address, the certificate and the password"
-        if settings.tls or settings.sasl
-        else "the address"
-    )
-    return UnavailableError(
-        f"{settings.where} cannot be used: {cause.rstrip('.')}. Check {advice}."
-    )
-
-
 def create_topics(settings: KafkaSettings, names: tuple[str, ...]) -> None:
     """Those that do not exist yet. Where they all do, no right to create any is needed."""
     options = client_options(settings)
@@ -95,7 +55,8 @@ def create_topics(settings: KafkaSettings, names: tuple[str, ...]) -> None:
         finally:
             admin.close()
     except (KafkaError, OSError) as error:
-        raise unavailable(settings, error) from None
+        raise refusals.unavailable(settings, error) from None
+    refusals.forget()
 
 
 def _create(admin: KafkaAdminClient, settings: KafkaSettings, name: str) -> None:

@@ -5,6 +5,7 @@ is durable in the store, in the order of its partition, and the store counts a r
 """
 
 import asyncio
+import gc
 import logging
 import os
 import time
@@ -36,7 +37,7 @@ class _Worker:
         self._app, self._clerk, self._inbox = app, clerk, Inbox()
         self._assigned: dict[int, Any] = {}
         self._read_to: dict[int, int] = {}
-        self._assigned_ns = 0
+        self._assigned_ns, self.crashed = 0, False
 
     async def receive(self, stream: Any) -> None:
         async for event in stream.noack().events():
@@ -78,6 +79,7 @@ class _Worker:
         except StoppedError:
             return
         except Exception as error:
+            self.crashed = True
             await self._app.crash(error)
 
     def _caught_up(self) -> list[int]:
@@ -90,13 +92,13 @@ class _Worker:
         return [n for n in self._assigned if not behind(n) and not self._inbox.holds(n)]
 
 
-def _limit_stop(app: Any) -> None:
+def _limit_stop(app: Any, worker: _Worker) -> None:
     """Faust waits for acknowledgements without end, as when the store is away."""
     while not app.should_stop:
         time.sleep(_WATCH_S)
     time.sleep(_STOP_S)
     log.warning("Stopping without waiting any longer. What was not stored will be read again.")
-    os._exit(0)
+    os._exit(1 if worker.crashed or app.crashed else 0)
 
 
 def _credentials(settings: KafkaSettings) -> Any:
@@ -161,7 +163,8 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
     app.on_partitions_assigned.connect(worker.assigned)
     app.on_before_shutdown.connect(stop, weak=False)
     app.finalize()
-    Thread(target=_limit_stop, args=(app,), daemon=True).start()
+    gc.freeze()  # every full collection would otherwise walk through all that was imported
+    Thread(target=_limit_stop, args=(app, worker), daemon=True).start()
     try:
         runner = faust.Worker(app, loop=loop, loglevel="ERROR", quiet=True, redirect_stdouts=False)
         runner.spinner = None  # it would write escape codes into the log

@@ -9,6 +9,7 @@ from functools import lru_cache, partial
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
 from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.errors import InputError
@@ -47,7 +48,7 @@ class News:
 
     turbine: str
     version: int
-    settings: Turbine
+    plan: Plan
     summaries: list[WindowSummary]
     status: TurbineStatus | None
     status_before: TurbineStatus | None
@@ -145,8 +146,9 @@ class Fleet:
                 settled = self._settle(turbine, snapshot.settings_json)
             except InputError as error:
                 return error
-            settings, settings_json, reassess = settled.turbine, settled.json, settled.reassess
-            monitor = Monitor(turbine, settings, snapshot.checkpoint, snapshot)
+            plan, settings_json, reassess = settled.plan, settled.json, settled.reassess
+            settings = plan.turbine
+            monitor = Monitor(turbine, plan, snapshot.checkpoint, snapshot)
             if reassess:
                 monitor.reassess()
             results = feed(monitor, snapshot)
@@ -166,7 +168,7 @@ class Fleet:
                 source, time.time_ns() + round(settings.alerts.silent_after_s * SECOND_NS)
             )
         summaries = [changes.summaries[key] for key in sorted(changes.summaries)]
-        news = News(turbine, snapshot.version + 1, settings, summaries, status, before)
+        news = News(turbine, snapshot.version + 1, plan, summaries, status, before)
         write = Write(
             changes,
             None if settings_json == snapshot.settings_json else settings_json,

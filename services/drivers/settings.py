@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 
@@ -14,7 +15,7 @@ class Settled:
     """`reassess` is whether the change from the stored settings touches the assessment. New
     references alone do not."""
 
-    turbine: Turbine
+    plan: Plan
     json: str
     reassess: bool
 
@@ -24,12 +25,17 @@ def parse_settings(settings_json: str) -> Turbine:
     return Turbine.model_validate_json(settings_json)
 
 
+@lru_cache(maxsize=REMEMBERED)
+def plan_of(settings_json: str) -> Plan:
+    return Plan(parse_settings(settings_json))
+
+
 def settle(farm: Farm, turbine_id: str, stored_json: str | None) -> Settled:
     stored = parse_settings(stored_json) if stored_json else None
     turbine = farm.with_references(farm.settings_for(turbine_id, stored), stored)
     as_json = turbine.model_dump_json()
     changed = stored is not None and _assessed(turbine) != _assessed(stored)
-    return Settled(parse_settings(as_json), as_json, changed)
+    return Settled(plan_of(as_json), as_json, changed)
 
 
 def _assessed(turbine: Turbine) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.status import TurbineStatus
-from rotorwatch.services.drivers.settings import parse_settings
+from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.store.database import Store
 
 
@@ -31,8 +31,8 @@ class Statuses:
                 return None
             known = self._known.get(turbine)
             if known is None or known.version != snapshot.version or not known.computed_at:
-                settings = parse_settings(snapshot.settings_json)
-                status = Monitor(turbine, settings, snapshot.checkpoint, snapshot).status()
+                plan = plan_of(snapshot.settings_json)
+                status = Monitor(turbine, plan, snapshot.checkpoint, snapshot).status()
                 known = self._known[turbine] = _Known(snapshot.version, time.monotonic(), status)
             return known.status
 

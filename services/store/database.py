@@ -18,6 +18,10 @@ from rotorwatch.services.store.engine import open_engine, take_turns, writing
 from rotorwatch.services.store.snapshot import Snapshot
 
 _PAGE = 300
+_GUARDED = update(schema.turbines).where(
+    schema.turbines.c.turbine == bindparam("of_turbine"),
+    schema.turbines.c.version == bindparam("read_version"),
+)
 
 
 class StaleWriteError(Exception):
@@ -195,8 +199,8 @@ def _advance(connection: Connection, turbine: str, read_version: int, row: dict[
         except IntegrityError:
             raise StaleWriteError(turbine) from None
         return
-    guarded = update(table).where(table.c.turbine == turbine, table.c.version == read_version)
-    if connection.execute(guarded.values(row)).rowcount != 1:
+    guard = {"of_turbine": turbine, "read_version": read_version}
+    if connection.execute(_GUARDED, row | guard).rowcount != 1:
         raise StaleWriteError(turbine)
 
 

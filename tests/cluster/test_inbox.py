@@ -38,3 +38,14 @@ def test_a_large_fleet_gathers_frames_but_not_past_the_end_of_a_window():
     assert not box.take(10.0)
     box.put(letter(0, 201, start_s=590), 10.0)
     assert [one.offset for one in box.take(11.0)] == [200, 201]
+
+
+def test_the_ends_of_windows_go_before_all_else_and_each_partition_keeps_its_order():
+    box = Inbox()
+    box.put(letter(2, 0, start_s=500), 0.0)
+    for offset, start_s in enumerate((580, 590, 600, 610)):
+        for partition in (0, 1):
+            box.put(letter(partition, offset, start_s), 1.0)
+    taken = [[(one.partition, one.offset) for one in box.take(9.0 + step)] for step in range(5)]
+    assert taken[:2] == [[(0, 0), (0, 1)], [(1, 0), (1, 1)]]
+    assert taken[2:] == [[(2, 0)], [(0, 2), (0, 3)], [(1, 2), (1, 3)]]

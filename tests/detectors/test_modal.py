@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from rotorwatch.detectors.modal.identify import examine, pool
+from rotorwatch.detectors.modal.identify import examine
+from rotorwatch.detectors.modal.pooling import pool
 from rotorwatch.detectors.modal.tracker import track_modes
-from rotorwatch.detectors.modal.window import ModalWindow
+from rotorwatch.detectors.modal.window import thinned
 from rotorwatch.models.turbine.definition import ReferenceModes
 from support import operating
 
@@ -13,16 +12,17 @@ RATE, SIZE = 20.0, 12000
 LAND = ReferenceModes(tower_ss_1=0.312, tower_fa_1=0.324, blade_edge_1=1.085, drivetrain_1=1.7)
 
 
-def trace(signal, angle=None, rate=RATE, highest=4.0, cuts=()):
-    window = ModalWindow(rate, highest)
-    for part in np.split(np.arange(len(signal)), cuts):
-        window.update(signal[part], None if angle is None else angle[part])
-    return window.trace()
+def trace(signal, angle=None, rate=RATE, highest=4.0):
+    return thinned(signal, rate, highest, angle)
+
+
+def examined(one, low_hz):
+    return examine({"x": one}, low_hz)["x"]
 
 
 def tracked(signal, angle=None, channel="tower_base_ss", references=LAND, rate=RATE):
     return track_modes(
-        lambda name, highest: trace(signal, angle, rate, highest) if name == channel else None,
+        lambda names, top: [{channel: trace(signal, angle, rate, top)}] * (channel in names),
         references,
     )
 
@@ -42,8 +42,8 @@ def test_harmonics_stronger_than_the_modes_are_told_from_them(with_angle, wander
     right = 0
     for seed in range(1100, 1110):
         signal, angle = operating(seed, ((0.32, 0.01), (1.55, 0.02)), wander=wander, swell=swell)
-        modes, harmonics = pool({"a": examine(trace(signal, angle if with_angle else None), 0.1)})
-        right += [mode.best.frequency_hz for mode in modes] == pytest.approx([0.32, 1.55], rel=0.02)
+        modes, harmonics = pool({"a": examined(trace(signal, angle if with_angle else None), 0.1)})
+        right += [mode.peak.frequency_hz for mode in modes] == pytest.approx([0.32, 1.55], rel=0.02)
         assert any(frequency == pytest.approx(0.6, rel=0.05) for frequency in harmonics)
     assert right >= 9
 
@@ -65,7 +65,7 @@ def test_a_harmonic_at_the_reference_frequency_is_not_taken_for_the_mode(with_an
 def test_noise_a_constant_or_a_ramp_has_no_mode(colour):
     for seed in range(1300, 1310):
         signal = colour(np.random.default_rng(seed).standard_normal(SIZE)).astype(float)
-        assert examine(trace(signal), 0.1).modes == []
+        assert examined(trace(signal), 0.1).modes == []
 
 
 def test_gaps_and_missing_samples_do_not_move_the_mode():
@@ -110,9 +110,7 @@ def test_a_mode_is_measured_and_not_drawn_to_its_reference(references, channel, 
 def test_a_mode_seen_in_two_channels_is_listed_once():
     first, angle = operating(1800)
     second = 3 * first + np.random.default_rng(1).standard_normal(SIZE)
-    modes, _ = pool(
-        {"a": examine(trace(first, angle), 0.1), "b": examine(trace(second, angle), 0.1)}
-    )
+    modes, _ = pool(examine({"a": trace(first, angle), "b": trace(second, angle)}, 0.1))
     assert [set(mode.channels) for mode in modes] == [{"a", "b"}]
 
 
@@ -124,22 +122,12 @@ def test_thinning_keeps_the_band_and_lets_no_alias_in():
     assert folded.values.std() < 1e-3
 
 
-@settings(max_examples=25)
-@given(st.lists(st.integers(0, 2 * SIZE), max_size=20).map(sorted))
-def test_any_cutting_gives_the_same_bounded_window(cuts):
-    signal, angle = (np.tile(series, 2) for series in operating(1))
-    whole, cut = trace(signal, angle, highest=1.2), trace(signal, angle, highest=1.2, cuts=cuts)
-    assert np.array_equal(cut.values, whole.values)
-    assert np.array_equal(cut.angle_deg, whole.angle_deg)
-    assert len(cut.values) == 600 * cut.rate_hz + 1
-
-
 @pytest.mark.parametrize("damping", [0.005, 0.02])
 @pytest.mark.parametrize("stop_s", [0, 300])
 def test_a_free_decay_gives_its_own_damping(damping, stop_s):
     since = np.maximum(np.arange(SIZE) / RATE - stop_s, 0)
     noise = 0.001 * np.random.default_rng(1).standard_normal(SIZE)
-    (mode,) = examine(
+    (mode,) = examined(
         trace(np.exp(-damping * np.pi * since) * np.sin(np.pi * since) + noise), 0.1
     ).modes
     assert mode.frequency_hz == pytest.approx(0.5, rel=0.003)
@@ -150,7 +138,7 @@ def test_a_tachometer_that_reads_high_does_not_turn_harmonics_into_modes():
     right = 0
     for seed in range(1900, 1910):
         signal, angle = operating(seed, wander=0.005)
-        found = examine(trace(signal, 1.04 * angle), 0.1).modes
+        found = examined(trace(signal, 1.04 * angle), 0.1).modes
         right += [mode.frequency_hz for mode in found] == pytest.approx([0.32], rel=0.02)
     assert right >= 9
 

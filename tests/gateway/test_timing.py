@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from rotorwatch.detectors.monitor.frames import BAD, GOOD, UNCERTAIN
 from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.persistence import Checkpoint
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.gateway.collecting import Collector, Reading
 from rotorwatch.services.gateway.notices import Notices
@@ -26,7 +27,7 @@ class NoHistory:
 
 
 def new_samples(frames):
-    monitor = Monitor("T01", TURBINE, Checkpoint(), NoHistory())
+    monitor = Monitor("T01", Plan(TURBINE), Checkpoint(), NoHistory())
     return sum(monitor.ingest(frame).counted for frame in frames)
 
 

@@ -1,0 +1,27 @@
+"""What follows from settings alone, and so is worked out once for all turbines that share them."""
+
+from functools import lru_cache
+
+from rotorwatch.detectors.monitor.tracks import plan_tracks
+from rotorwatch.detectors.monitor.wiring import Wiring, hint_for, wire_up
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.turbine.installation import Turbine
+
+_FEEDS = 64
+
+
+class Plan:
+    def __init__(self, turbine: Turbine) -> None:
+        self.turbine, self.tracks = turbine, plan_tracks(turbine)
+        self.wiring = lru_cache(maxsize=_FEEDS)(self._wiring)
+
+    def _wiring(self, labels: tuple[str, ...]) -> Wiring:
+        """Refuses a frame's labels if none of them feeds a channel."""
+        try:
+            wiring = wire_up(self.turbine, labels)
+        except InputError as error:
+            raise InputError(f"channels: {error}") from None
+        if not wiring.wires:
+            why, hint = wiring.unused[labels[0]], hint_for(self.turbine, labels[0])
+            raise InputError(f"channels.{labels[0]}: {why} {hint}")
+        return wiring
