@@ -19,6 +19,7 @@ from rotorwatch.services.cli import (
     modes,
     monitoring,
     reduction,
+    sensitivity,
     simulation,
     steady,
     turbine,
@@ -47,6 +48,7 @@ model.command()(drivetrain.drivetrain)
 model.command()(turbine.turbine)
 model.command()(steady.steady)
 model.command()(reduction.reduce)
+model.command()(sensitivity.sensitivity)
 model.command()(drafting.draft)
 app.add_typer(model, name="model")
 

@@ -1,0 +1,209 @@
+"""One rotor from window to window: its baseline, its tests, and the alerts that they raise."""
+
+import math
+from datetime import datetime, timedelta
+from statistics import median_high
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.conditions import Conditions
+from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_datetime
+from rotorwatch.detectors.rotor import baseline, sequential
+from rotorwatch.detectors.rotor.diagnosis import Averages, Finding, diagnose
+from rotorwatch.detectors.rotor.indicators import WEIGHT, Indicators, indicators
+from rotorwatch.detectors.rotor.observation import RotorWindow
+from rotorwatch.detectors.rotor.report import alert_of
+from rotorwatch.detectors.rotor.status import RotorStatus, rotor_status
+from rotorwatch.models.arrays import Flags, Records
+from rotorwatch.models.turbine.signatures import FAULTS, DisbondLaw, Signatures
+
+_ROW = np.dtype(baseline.FIELDS + sequential.FIELDS)
+_MINUTE_NS = 60 * SECOND_NS
+BASELINE_WINDOWS = 48  # of steady running, before an indicator is tested
+# After that it learns only where its baseline is still unsure, by this share of a window's variance
+# and of the smallest change. What is once known stays fixed, so a slow fault cannot be followed.
+_STILL_UNSURE, _SURE_ENOUGH = 0.02, 1 / 20
+_ROUND = sequential.FEWEST_WINDOWS  # windows between diagnoses
+_PATIENCE = 3 * _ROUND  # for a finding that is not settled
+_ROUNDS_TO_END = 2
+_RENAMED_WITHIN = timedelta(days=1)
+_UPDATED_BY = 0.15  # of its size: a smaller change leaves an alert as it was written
+
+
+class _Raised(msgspec.Struct, array_like=True):
+    """`least` is the smallest size, in its lead's own measure, at which it has been found."""
+
+    finding: Finding
+    alert: Alert
+    written: float
+    least: float
+    missed: int = 0
+
+
+class RotorWatch(msgspec.Struct):
+    """`packed` has a record for each of `names`. `averaged` counts the windows since the averages
+    last began, and `outside` says whether the last window's conditions were unfamiliar."""
+
+    names: list[str] = msgspec.field(default_factory=list)
+    packed: bytes = b""
+    units: dict[str, float] = msgspec.field(default_factory=dict)
+    law: tuple[float, float, dict[str, float]] | None = None
+    averaged: int = 0
+    outside: bool = False
+    raised: dict[str, _Raised] = msgspec.field(default_factory=dict)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return [each.alert for each in self.raised.values()]
+
+    def status(self) -> RotorStatus:
+        rows = np.frombuffer(self.packed, _ROW)
+        learnt = int(rows["learnt"].max(initial=0))
+        findings = [each.finding for each in self.raised.values()]
+        averages, ready = Averages(self.names, rows), learnt >= BASELINE_WINDOWS
+        return rotor_status(averages, findings, self._law(), learnt, ready, self.outside)
+
+    def add(
+        self,
+        window_ns: int,
+        seen: RotorWindow,
+        conditions: Conditions,
+        signatures: Signatures | None,
+    ) -> list[Alert]:
+        """Takes the next window. Returns the alerts that it raised, brought up to date or ended."""
+        if not (conditions.running and conditions.steady):
+            return []
+        law = signatures and signatures.disbond
+        self.law = (law.loss, law.exponent, law.reached_m) if law else None
+        watched = indicators(seen, conditions, self.units)
+        table = self._table(watched)
+        places = [self.names.index(name) for name in watched.names]
+        whole = places == list(range(len(table)))
+        rows = table if whole else table[places]
+        found = baseline.departures(rows, watched)
+        young = rows["learnt"] < BASELINE_WINDOWS
+        tested = ~young & ~found.unfamiliar
+        self.outside = bool(2 * (~young & found.unfamiliar).sum() > (~young).sum())
+        tested &= not self.outside
+
+        unsure = found.doubt**2 > np.maximum(
+            _STILL_UNSURE * found.noise, (_SURE_ENOUGH * found.smallest) ** 2
+        )
+        learning = young | (unsure & ~found.surprising & ~sequential.suspect(rows))
+        if learning.any():
+            baseline.learn(rows, watched, found, learning)
+        if tested.any():
+            self._test(table, rows, watched, found, tested, window_ns)
+            effects = np.full((len(rows), 2 * len(FAULTS)), np.nan)
+            if signatures:
+                names = ["edge swing" if name == WEIGHT else name for name in watched.names]
+                effects = signatures.changes_at(names, seen.rpm, conditions.pitch_deg or 0.0)
+            sequential.average(rows, watched, found, effects, tested)
+            self.averaged += 1
+        if not whole:
+            table[places] = rows
+        if tested.any():
+            sequential.fade(table)
+        self.packed = table.tobytes()
+        if tested.any() and self.averaged % _ROUND == 0 and (self.raised or table["moved"].any()):
+            return self._review(Averages(self.names, table), window_ns, conditions.temperature_c)
+        return []
+
+    def _law(self) -> DisbondLaw | None:
+        return self.law and DisbondLaw(
+            loss=self.law[0], exponent=self.law[1], reached_m=self.law[2]
+        )
+
+    def _table(self, watched: Indicators) -> Records:
+        new = [name for name in watched.names if name not in self.names]
+        table = np.frombuffer(bytearray(self.packed + bytes(len(new) * _ROW.itemsize)), _ROW)
+        for name in new:
+            baseline.begin(table[len(self.names)], name, watched.size[watched.names.index(name)])
+            self.names.append(name)
+        return table
+
+    def _test(
+        self,
+        table: Records,
+        rows: Records,
+        watched: Indicators,
+        found: baseline.Departures,
+        tested: Flags,
+        window_ns: int,
+    ) -> None:
+        """A verdict that the averages do not bear out begins them again, so that they hold only
+        what came after the change, and nothing that was picked for being large."""
+        calm = not (self.raised or table["moved"].any())
+        if WEIGHT in watched.names:  # the middle blade's change: one heavy blade is not ice
+            edges = sorted(found.values[watched.names.index("edge swing")])
+            found.values[watched.names.index(WEIGHT), 0] += edges[1] / 1.5
+        flipped = sequential.weigh(rows, found, tested, window_ns // _MINUTE_NS)
+        if flipped.any():
+            apart = np.abs(found.values - rows["mean"]).max(axis=1)
+            larger = np.maximum(found.largest, np.abs(rows["mean"]).max(axis=1))
+            jumped = apart > np.maximum(4 * np.sqrt(found.noise), 2 / 3 * larger)
+            jumped &= self.averaged > 2 * _ROUND
+            if (flipped & jumped).any() or calm:
+                sequential.forget(table)
+                sequential.forget(rows)
+                self.averaged = 0
+
+    def _review(self, averages: Averages, window_ns: int, air_c: float | None) -> list[Alert]:
+        law, now = self._law(), to_datetime(window_ns + WINDOW_NS)
+        findings = {each.key: each for each in diagnose(averages, law, self.raised)}
+        news = []
+        for key, old in list(self.raised.items()):
+            old.missed = old.missed + 1 if _over(old, findings, averages, now) else 0
+            if old.missed >= _ROUNDS_TO_END:
+                news.append(replace(self.raised.pop(key).alert, ended=now))
+        ending = {old.finding.lead for old in self.raised.values() if old.missed}
+        for key, finding in findings.items():
+            names, size = (finding.lead, *finding.others), _measure(averages, finding)[0]
+            if known := self.raised.get(key):
+                alike = finding.lead == known.finding.lead
+                least = known.least = min(known.least, size, key=abs) if alike else size
+                alike &= finding.settled <= known.finding.settled
+                if alike and abs(size - known.written) < _UPDATED_BY * abs(known.written):
+                    continue
+                since, raised = known.alert.since, known.alert.raised or now
+            elif ending & set(names) or not (finding.settled or self.averaged >= _PATIENCE):
+                continue
+            else:
+                onsets = [averages.read(n, "since") for n in names if averages.read(n, "moved")]
+                since, raised, least = to_datetime(int(median_high(onsets)) * _MINUTE_NS), now, size
+            news.append(alert_of(averages, finding, law, air_c, since, raised))
+            self.raised[key] = _Raised(finding, news[-1], size, least)
+        return news
+
+
+def _over(old: _Raised, findings: dict[str, Finding], averages: Averages, now: datetime) -> bool:
+    """Whether the fault has gone, or has a better name.
+
+    One that is not measured, that shows less in today's wind, or that a later one hides, has not.
+    """
+    lead = old.finding.lead
+    if old.finding.key in findings or lead not in averages.names:
+        return False
+    heirs = [each for each in findings.values() if lead in (each.lead, *each.others)]
+    if heirs:
+        doubtful = (
+            old.finding.cause == "unknown" or now - (old.alert.raised or now) < _RENAMED_WITHIN
+        )
+        return doubtful or any(each.gauge == old.finding.gauge for each in heirs)
+    size, deviation = _measure(averages, old.finding)
+    return size * math.copysign(1, old.least) + deviation < abs(old.least) / 2
+
+
+def _measure(averages: Averages, finding: Finding) -> tuple[float, float]:
+    """The lead's change and its standard deviation, in a unit that the wind changes little."""
+    change, deviation = averages.change(finding.lead, finding.blade)
+    unit = math.nan
+    if finding.cause in FAULTS:
+        unit = averages.effect(finding.lead, finding.cause)
+    if not abs(unit) > 0:
+        unit = averages.read(finding.lead, "common") if finding.lead.endswith("swing") else 1.0
+    change = change if finding.cause != "unknown" else abs(change)
+    return change / (unit or 1.0), deviation / abs(unit or 1.0)
