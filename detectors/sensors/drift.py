@@ -21,12 +21,16 @@ _LEARNING = 100
 # Above the first leverage a window is also learnt, and above the second it is not judged.
 _NEW, _UNSEEN = 0.15, 1.0
 _RIDGE = 0.01
+_WITHOUT_YAW = 9  # the terms that come before those of the yaw
 _SIGMAS = 5.0
 # The least offset that counts, as a share of the gauge's highest level. A few degrees of pitch
-# error move a blade's mean by a quarter, and 0.6° of tilt an accelerometer's by 0.1 m/s².
-_OFFSET_SHARE, _BLADE_SHARE, _TILT_MS2 = 0.1, 0.4, 0.1
+# error move a blade's mean by a quarter, and a gauge that the nacelle yaws over is fitted loosely.
+# 0.6° of tilt moves an accelerometer's mean by 0.1 m/s².
+_OFFSET_SHARE, _LOOSE_SHARE, _TILT_MS2 = 0.1, 0.4, 0.1
 # Turbulence and waves, which no condition tells, can halve or double a spread for hours.
 _GAIN = math.log(3.0)
+_WILD = 2.0  # an offset of this many highest levels is no structure's, and needs no confirming
+_TWINS = {"nacelle_acc_fa": "tower_base_fa", "nacelle_acc_ss": "tower_base_ss"}
 _FOLLOWING = 1 / 12  # the weight of a window in the running offset
 
 
@@ -40,6 +44,26 @@ class Departure(NamedTuple):
     gain_score: float
     load: float
     leverage: float
+    wild: bool
+
+
+def verdict(name: str, own: Departure, others: Mapping[str, Departure]) -> tuple[str, float, bool]:
+    """The sign that speaks most for a drift, its score, and whether the gauge is alone in it.
+
+    A change in the structure, or in a sensor of the conditions, moves more than one gauge. More
+    vibration may always be real, unless the load that goes with it is as before. Less may be calm
+    air, unless a gauge that feels the wind says otherwise.
+    """
+    if own.gain_score > 0:
+        twin = others.get(_TWINS.get(name, ""))
+        witnessed = twin is not None and twin.gain_score < 0.3
+    else:
+        witnessed = any(not other.endswith("_edge") for other in others)
+    alone = all(abs(d.offset_score) <= 0.5 and d.gain_score <= 1 for d in others.values())
+    if not witnessed or abs(own.offset_score) >= min(abs(own.gain_score), 1):
+        return "offset", own.offset_score, alone
+    side = math.copysign(1, own.gain_score)
+    return "gain", own.gain_score, alone and all(side * d.gain_score < 0.5 for d in others.values())
 
 
 class Given(NamedTuple):
@@ -69,8 +93,10 @@ class Given(NamedTuple):
         root, pitch, wind = math.sqrt(max(power_kw, 0) / 1e3), pitch / 10, wind / 10
         row = [1.0, root, root**2, pitch, pitch**2, wind, root * wind, speed / 10, warmth / 10]
         if used >> len(self) - 1:  # a gauge on the tower sees the thrust from where the rotor is
-            turns = math.cos(math.radians(yaw_deg)), math.sin(math.radians(yaw_deg))
-            row += [turn * term for turn in turns for term in (1.0, root, root * (wind or pitch))]
+            cos, sin = math.cos(math.radians(yaw_deg)), math.sin(math.radians(yaw_deg))
+            thrust = 1.0, root, root**2, root * (pitch if used & 0b10 else wind)
+            row += [turn * term for turn in (cos, sin) for term in thrust]
+            row += [cos * cos - sin * sin, 2 * cos * sin]  # a spread repeats every half turn
         return np.array(row)
 
 
@@ -102,16 +128,20 @@ class Expectation(msgspec.Struct, array_like=True):
         """None while it learns, and in conditions that it has not seen."""
         if self.windows < _LEARNING:
             return None
-        leverage, due_mean, due_log, *squares = _predict(np.frombuffer(self.factor, "<f4"), row)
-        if leverage > _UNSEEN:
+        factor = np.frombuffer(self.factor, "<f4")
+        leverage, without_yaw, by_yaw, due_mean, due_log, *squares = _predict(factor, row)
+        # What yaw can do has a known form, so a new direction only widens the errors.
+        if without_yaw > _UNSEEN:
             return None
         errors = [_SIGMAS * math.sqrt(s * (1 + leverage) / (self.windows - 1)) for s in squares]
         level = max(self.level, abs(due_mean))
-        least = level * (_BLADE_SHARE if role.component.startswith("blade") else _OFFSET_SHARE)
+        loose = role.component.startswith("blade") or by_yaw > 3 * squares[0]
+        least = level * (_LOOSE_SHARE if loose else _OFFSET_SHARE)
         least = max(least, _TILT_MS2 * (role.quantity == "acceleration"))
         offset, gain = mean - due_mean, math.log(spread) - due_log
         scores = offset / max(least, errors[0]), gain / max(_GAIN, 0.8 * errors[1])
-        return Departure(offset, gain, *scores, abs(due_mean) / level, leverage)
+        wild = abs(offset) > _WILD * max(level, least, errors[0])
+        return Departure(offset, gain, *scores, abs(due_mean) / level, leverage, wild)
 
     def follow(self, departure: Departure) -> None:
         """Keeps the offset that well-known conditions show."""
@@ -134,18 +164,24 @@ class Expectation(msgspec.Struct, array_like=True):
 
 
 @kernel
-def _predict(factor: NDArray[np.float32], row: Floats) -> tuple[float, float, float, float, float]:
-    """The row's leverage, the two expected readings, and their sums of squared residuals."""
-    size, at, leverage = len(row) + 2, 0, 0.0
+def _predict(factor: NDArray[np.float32], row: Floats) -> tuple[float, ...]:
+    """The row's leverage, and that without the yaw; the sum of squares of the means that the yaw
+    explains; the two expected readings; and their sums of squared residuals."""
+    size, at = len(row) + 2, 0
+    leverage = without_yaw = by_yaw = 0.0
     left = np.append(row, np.zeros(2))
     for i in range(len(row)):
         weight = left[i] / factor[at]
         leverage += weight * weight
+        if i < _WITHOUT_YAW:
+            without_yaw = leverage
+        else:
+            by_yaw += factor[at + size - i - 2] ** 2
         for j in range(i, size):
             left[j] -= weight * factor[at + j - i]
         at += size - i
     last = factor[at:].astype(np.float64) ** 2
-    return leverage, -left[-2], -left[-1], last[0], last[1] + last[2]
+    return leverage, without_yaw, by_yaw, -left[-2], -left[-1], last[0], last[1] + last[2]
 
 
 @kernel

@@ -10,11 +10,11 @@ from rotorwatch.models.signals.roles import Role
 _QUIET = {"sensor_spikes": 144, "sensor_clipped": 144}
 _OTHERWISE_QUIET = 18
 _MOST_DOUBLINGS = 4
-_RETOLD = 6  # faulty windows between two updates of an alert
+_RETOLD = 6  # faulty windows between two reports of an alert
 
 _WORDS = {
     "spikes": "has had {spikes:.0f} spike{s} since {since}, the tallest {height:.4g} {unit}. "
-    "They are left out of damage and baselines. Check the cable, its shield and the earthing.",
+    "Spikes are left out of damage and baselines. Check the cable, its shield and the earthing.",
     "stuck": "has been stuck at {value:.6g} {unit} since {since}. {out} Check the sensor and its "
     "logger.",
     "clipped": "has been clipped at {limit:.6g} {unit} since {since}, so its peaks are unknown. "
@@ -23,8 +23,8 @@ _WORDS = {
     "ran. {out} Check the sensor, its supply and its cable.",
     "absent": "has sent no values since {since}, while other channels go on. Check the sensor and "
     "its feed.",
-    "offset": "has drifted since {since}: it reads {offset:+.3g} {unit} from what power, pitch and "
-    "wind explain, with {gain:.0%} of the expected spread, and no other gauge has moved. {out} "
+    "offset": "has drifted since {since}: it reads {offset:+.5g} {unit} from what power, pitch and "
+    "wind explain, with {gain:.0%} of the expected spread. {out} "
     "Check its zero and gain, then reset its baseline.",
     "gain": "has drifted since {since}: it shows {gain:.0%} of the vibration that power, pitch and "
     "wind explain, and no other gauge has changed. {out} Check its gain and mounting, then reset "
@@ -47,8 +47,7 @@ class Episode(msgspec.Struct, array_like=True):
     ) -> Alert | None:
         """Notes a faulty window, whose `figures` are set. Returns the alert if it is news."""
         self.windows, self.quiet = self.windows + 1, 0
-        if self.alert and self.windows % _RETOLD:
-            return None
+        news = self.alert is None or not self.windows % _RETOLD
         since = self.alert.since if self.alert else to_datetime(since_ns)
         words = _WORDS[sign].format(
             since=moment_phrase(since),
@@ -68,7 +67,7 @@ class Episode(msgspec.Struct, array_like=True):
             raised=self.alert.raised if self.alert else to_datetime(now_ns),
             evidence=evidence | self.figures,
         )
-        return self.alert
+        return self.alert if news else None
 
     def sound(self, window_ns: int) -> Alert | None:
         """Notes a window in which the fault would have shown. Returns the alert if that ends it."""

@@ -6,15 +6,14 @@ from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.compiled import kernel, part
 
 _PROBES = 63
-# A spike is at most this many samples long: the running median that it is set against has twice as
-# many and one.
-LONGEST_SPIKE = 5
+LONGEST_SPIKE = 5  # samples
 _AROUND, _MOST_AROUND = 16, 10  # samples to each side of a spike, and the spikes among them all
 # Noise and ringing come in all sizes. Spikes stand this far clear of all else around them.
 _CLEAR = 4.0
-# A jump is this many usual steps: 9.5 standard deviations of white noise.
-JUMP = 10.0
-# Nor is it under this share of the interquartile range, where it would not matter.
+# A jump is this many usual steps: 9.5 standard deviations of white noise. A kink is as many times
+# the usual distance of a sample from its neighbours' mean, which in a smooth signal is far less.
+_UNUSUAL = 10.0
+# Neither is under this share of the interquartile range, where it would not matter.
 _SLIGHT = 0.2
 
 
@@ -30,60 +29,75 @@ def _sort(values: Floats, count: int) -> None:
 
 
 @part
-def _sums(before: Floats, after: Floats, jump: float) -> tuple[float, float, int, int]:
+def _sums(
+    before: Floats, here: Floats, after: Floats, jump: float, kink: float
+) -> tuple[float, float, int, int]:
     total = squares = steps = 0.0
-    repeats = jumps = 0
-    origin = before[0]
-    for i in range(len(after)):
-        value, step = after[i] - origin, after[i] - before[i]
+    repeats = jolts = 0
+    for i in range(len(here)):
+        value, step, last = after[i] - here[0], after[i] - here[i], here[i] - before[i]
         total += value
         squares += value * value
         steps += step * step
         repeats += step == 0
-        jumps += abs(step) > jump
-    return (squares - total * total / len(after)) / len(after), steps / len(after), repeats, jumps
+        jolts += (abs(last) > jump) | (abs(step) > jump) | (abs(step - last) > 2 * kink)
+    return (squares - total * total / len(here)) / len(here), steps / len(here), repeats, jolts
 
 
 @kernel
-def survey(values: Floats, block: int, small: float) -> tuple[float, int, int, int, int]:
-    """The size of a jump, or NaN if a value is missing; the number of jumps; the number of repeats,
-    and the most in one block; and the number of blocks that look like noise under `small`."""
-    size = len(values)
-    levels, steps, moved = np.empty(_PROBES), np.empty(_PROBES), 0
+def survey(values: Floats, block: int, small: float) -> tuple[float, float, int, int, int, int]:
+    """The sizes of a jump and of a kink, NaN if a value is missing; the number of either; the
+    number of repeats, and the most in a block; and the blocks that look like noise under `small`.
+    """
+    size, moved = len(values), 0
+    levels, steps, bends = np.empty(_PROBES), np.empty(_PROBES), np.empty(_PROBES)
     for probe in range(_PROBES):
         # Unevenly spaced, so as not to fall in step with a periodic signal.
-        at = int((probe + probe * 0.618 % 1) * (size - 1) / _PROBES)
+        at = 1 + int((probe + probe * 0.618 % 1) * (size - 2) / _PROBES)
         levels[probe] = values[at]
         for i in range(at, min(at + size // _PROBES + 1, size - 1)):
             if values[i + 1] != values[i]:
                 steps[moved] = abs(values[i + 1] - values[i])
+                bends[moved] = abs(values[i] - (values[i - 1] + values[i + 1]) / 2)
                 moved += 1
                 break
     _sort(levels, _PROBES)
     _sort(steps, moved)
-    spread = levels[3 * _PROBES // 4] - levels[_PROBES // 4]
-    jump = max(JUMP * steps[moved // 2], _SLIGHT * spread) if moved else np.inf
+    _sort(bends, moved)
+    jump = kink = np.inf
+    if moved:
+        slight = _SLIGHT * (levels[3 * _PROBES // 4] - levels[_PROBES // 4])
+        jump = max(_UNUSUAL * steps[moved // 2], slight)
+        kink = max(_UNUSUAL * bends[moved // 2], _CLEAR * steps[moved // 2], slight)
 
-    jumps = repeats = most = white = 0
-    for first in range(0, size - 1, block):
+    # Where one extreme value is that common, as a code may be, its steps pass for the usual ones.
+    jolts = int(levels[0] == levels[_PROBES // 8] or levels[-1] == levels[-1 - _PROBES // 8])
+    repeats = most = white = 0
+    for first in range(1, size - 1, block):
         stop = min(first + block, size - 1)
-        variance, rough, same, far = _sums(values[first:stop], values[first + 1 : stop + 1], jump)
-        if not np.isfinite(rough):
-            return np.nan, 0, 0, 0, 0
-        jumps, repeats, most = jumps + far, repeats + same, max(most, same)
+        variance, rough, same, far = _sums(
+            values[first - 1 : stop - 1],
+            values[first:stop],
+            values[first + 1 : stop + 1],
+            jump,
+            kink,
+        )
+        if not np.isfinite(rough + values[0]):
+            return np.nan, np.nan, 0, 0, 0, 0
+        jolts, repeats, most = jolts + far, repeats + same, max(most, same)
         white += 0 < variance < min(rough, small * small)
-    return jump, jumps, repeats, most, white
+    return jump, kink, jolts, repeats, most, white
 
 
 @part
-def _off_median(values: Floats, at: int, scratch: Floats) -> float:
+def _off_median(values: Floats, at: int, longest: int, scratch: Floats) -> float:
     """How far a sample lies from the running median, which follows slopes and steps."""
-    width = 2 * LONGEST_SPIKE + 1
-    first = min(max(at - LONGEST_SPIKE, 0), len(values) - width)
+    width = 2 * longest + 1
+    first = min(max(at - longest, 0), len(values) - width)
     for i in range(width):
         scratch[i] = values[first + i]
     _sort(scratch, width)
-    return float(abs(values[at] - scratch[LONGEST_SPIKE]))
+    return float(abs(values[at] - scratch[longest]))
 
 
 @part
@@ -95,9 +109,9 @@ def _median_step(values: Floats, first: int, stop: int, scratch: Floats) -> floa
 
 
 @kernel
-def spikes(values: Floats, jump: float) -> tuple[Integers, Floats]:
-    """The places and heights of the samples that leave the signal by a jump and stand clear of
-    everything around them."""
+def spikes(values: Floats, jump: float, longest: int) -> tuple[Integers, Floats]:
+    """The places and heights of the samples that leave the signal by a jump, for no more than
+    `longest` samples, and stand clear of everything around them."""
     size = len(values)
     off = np.full(size, -1.0)
     found = np.zeros(size, np.bool_)
@@ -106,14 +120,14 @@ def spikes(values: Floats, jump: float) -> tuple[Integers, Floats]:
     for edge in range(1, size):
         if abs(values[edge] - values[edge - 1]) <= jump:
             continue
-        for at in range(max(edge - LONGEST_SPIKE, done), min(edge + LONGEST_SPIKE, size)):
+        for at in range(max(edge - longest, done), min(edge + longest, size)):
             done = at + 1
-            if _off_median(values, at, scratch) <= jump:
+            if _off_median(values, at, longest, scratch) <= jump:
                 continue
             first, stop = max(at - _AROUND, 0), min(at + _AROUND + 1, size)
             for i in range(first, stop):
                 if off[i] < 0:
-                    off[i] = _off_median(values, i, scratch)
+                    off[i] = _off_median(values, i, longest, scratch)
                 ranked[i - first] = off[i]
             count = stop - first
             _sort(ranked, count)

@@ -15,7 +15,8 @@ CODES = (-9999.0, -99999.0, -999999.0, -999.0, -999.25, 9999.0, 99999.0)
 FEWEST_CLIPPED = 6
 # A rounded sine has at most 2.4 times as many samples on its top level as on the next.
 _PILED_UP = 5
-_VARIED = 20  # different values, or sizes of step: more than a ramp or a square wave has
+_FURTHER = 2.5
+_VARIED = 20  # different values: more than a square wave or a coarse converter gives
 _BESIDE = 50  # samples that show how a signal moved beside a flat stretch
 
 
@@ -42,8 +43,12 @@ def wanders(values: Floats) -> bool:
 
 
 def _irregular(values: Floats) -> bool:
+    """Whether its steps come in many sizes, as those of ramps and square waves do not."""
     steps = np.abs(np.diff(values))
-    return bool(steps.any()) and len(np.unique(np.round(steps / steps.max(), 6))) >= _VARIED // 2
+    if not len(steps := steps[steps > 0]):
+        return False
+    counts = np.unique(np.round(steps / steps.max(), 6), return_counts=True)[1]
+    return len(counts) >= _VARIED // 2 and counts.max() < 0.7 * len(steps)
 
 
 def codes(values: Floats, role: Role, jump: float) -> Found | None:
@@ -69,6 +74,19 @@ def codes(values: Floats, role: Role, jump: float) -> Found | None:
         if coded:
             height = abs(code - float(np.median(others))) if len(others) else abs(code)
             return Found(faulty, height, count_stretches(faulty))
+    return None
+
+
+def outliers(values: Floats) -> Found | None:
+    """A few lone samples that lie far further out than all the rest. This finds spikes where the
+    sampling is too slow for a sound signal to be smooth."""
+    heights = np.abs(values - np.median(values))
+    order = np.argsort(-heights)[: len(values) // 50 + 1]
+    for count in np.flatnonzero(heights[order[:-1]] > _FURTHER * heights[order[1:]])[::-1] + 1:
+        faulty = np.zeros(len(values), bool)
+        faulty[order[:count]] = True
+        if count_stretches(faulty) == count and _irregular(values[~faulty]):
+            return Found(faulty, float(heights.max()), int(count))
     return None
 
 
@@ -104,25 +122,29 @@ def _lively(values: Floats) -> bool:
 
 
 def stuck(values: Floats, shortest: int, jump: float, running: bool) -> Found | None:
-    """A lively signal stops dead, or one does not move at all while the turbine runs."""
+    """A lively signal stops dead, or one does not move at all while the turbine runs.
+
+    Zero is also what a structure at rest reads, so it needs more evidence than other values.
+    """
     faulty, level = np.zeros(len(values), bool), 0.0
     edges = np.flatnonzero(np.diff(values[1:] == values[:-1], prepend=False, append=False))
     firsts, stops = edges[::2], edges[1::2] + 1
     long = stops - firsts >= shortest
     events = 0
     for first, stop in zip(firsts[long].tolist(), stops[long].tolist(), strict=True):
+        value = values[first]
+        # The value that it stuck at was a true one, unless it jumped there.
+        true = first > 0 and abs(value - values[first - 1]) <= jump
         if first >= _BESIDE:
-            sure = _lively(values[first - _BESIDE : first])
+            sure = (running or value or not true) and _lively(values[first - _BESIDE : first])
         elif stop == len(values):
-            sure = running and values[first] != 0  # a channel that is not in use reads zero
+            sure = running and value  # a channel that is not in use reads zero
         else:
-            sure = running or abs(values[stop] - values[first]) > jump
+            sure = running or (value and abs(values[stop] - value) > jump)
             sure = sure and _lively(values[stop : stop + _BESIDE])
         if sure:
-            # The value that it stuck at was a true one, unless it jumped there.
-            true = first > 0 and abs(values[first] - values[first - 1]) <= jump
             faulty[first + true : stop] = True
-            level, events = float(values[first]), events + 1
+            level, events = float(value), events + 1
     return Found(faulty, level, events)
 
 
@@ -139,7 +161,10 @@ def dead(values: Floats, block: int, noise: float) -> Found | None:
         spread = float(quiet.std())
         if stop - first < 2 or not _white(quiet, block // 10):
             continue
-        if not faint.all() and spread > np.median(spreads[~faint]) / 5:
+        # A sound signal that sinks under a coarse converter's step flickers between two levels.
+        if not faint.all() and (
+            spread > np.median(spreads[~faint]) / 5 or len(np.unique(quiet)) < 4
+        ):
             continue
         # It began and ended within the blocks beside these.
         alive = np.flatnonzero(np.abs(values - quiet.mean()) > 6 * spread)

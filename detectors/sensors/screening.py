@@ -6,7 +6,7 @@ pass over a channel decides whether any rule need look at it.
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import msgspec
 import numpy as np
@@ -22,17 +22,19 @@ Signals = Mapping[str, Sequence[Run]]
 
 # Fewer or slower samples do not show what is usual, nor whether a jolt rings on.
 FEWEST_SAMPLES, _SLOWEST_HZ = 100, 1.0
-_BLOCK_S = 4.0
+_BLOCK_S, _MOST_PASSES = 4.0, 10
 # Sound records have glitches of up to a fifth of their range, so a spike must be taller. It also
 # has a corner, where the second difference is this share of its height; a gust's peak is round.
 _TALL, _SHARP = 0.25, 0.75
+_ROUGH = 0.4  # where a jump is this share of the range, a spike must also lie outside that range
 _STUCK_S, _STUCK_SAMPLES = 5.0, 25
 # A dead gauge's noise is under this share of its role's plausible limit: 200 kNm on a tower.
 _NOISE_SHARE = 1e-4
-_DEAD_FROM_HZ = 5.0  # sampled more slowly, a sound vibration can look white
+# Sampled more slowly, a sound vibration can look like white noise, and a sound peak like a spike.
+_RESOLVED_HZ = 5.0
 _RUNNING_RPM = 3.0
-# Electrical quantities do jump, and these angles wrap.
-_MAY_JUMP = ("power", "generator_torque", "azimuth", "yaw")
+# Electrical quantities do jump, the pitch leaves its limit for a moment, and these angles wrap.
+_MAY_JUMP = ("power", "generator_torque", "pitch", "azimuth", "yaw")
 _GRAVITY: tuple[SensorKind, ...] = "sensor_spikes", "sensor_stuck", "sensor_dead", "sensor_clipped"
 
 
@@ -99,17 +101,20 @@ class _Channel:
         self.rate_hz = min(run.rate_hz for run in runs)
         self.flaw: Flaw | None = None
         self._given = self.values
+        self._kept: list[Flags] = []
 
-    @cached_property
+    @property
     def _places(self) -> Integers:
-        return np.arange(len(self._given))
+        """Where the values stand among those given."""
+        return reduce(lambda places, flags: places[flags], self._kept, np.arange(len(self._given)))
 
     @cached_property
     def _starts(self) -> Integers:
         return np.cumsum([0, *(len(run.values) for run in self.runs)])
 
     def keep(self, flags: Flags) -> None:
-        self.values, self._places = self.values[flags], self._places[flags]
+        self.values = self.values[flags]
+        self._kept.append(flags)
 
     def times_ns(self, at: Integers) -> Integers:
         places = self._places[at]
@@ -169,24 +174,24 @@ def _examine(channel: _Channel, role: Role, plant: _Plant) -> None:
     gauge, rate_hz = is_gauge(role), channel.rate_hz
     block = max(round(_BLOCK_S * rate_hz), FEWEST_SAMPLES)
     noise = _NOISE_SHARE * role.plausible
-    while True:
+    for _ in range(_MOST_PASSES):
         if len(channel.values) < FEWEST_SAMPLES or rate_hz < _SLOWEST_HZ:
             channel.keep(np.isfinite(channel.values))
             channel.leave_out("sensor_spikes", rules.codes(channel.values, role, math.inf))
             return
-        jump, jumps, repeats, most_repeats, white = survey(channel.values, block, noise)
+        jump, kink, jolts, repeats, most_repeats, white = survey(channel.values, block, noise)
         if math.isnan(jump):
             channel.keep(np.isfinite(channel.values))
             continue
+        spiked = jolts > 0 and role.name not in _MAY_JUMP
+        found = (
+            (rules.codes(channel.values, role, jump) if jolts else None)
+            or (_spikes(channel, jump, LONGEST_SPIKE) if spiked else None)
+            or (_spikes(channel, kink, 1) if spiked and kink < jump else None)
+            or (rules.outliers(channel.values) if gauge and rate_hz < _RESOLVED_HZ else None)
+        )
         # With the tallest out of the way, what is usual is judged afresh and smaller ones show.
-        if not (
-            (jumps or repeats > len(channel.values) / 4)
-            and channel.leave_out("sensor_spikes", rules.codes(channel.values, role, jump))
-        ) and not (
-            jumps
-            and role.name not in _MAY_JUMP
-            and channel.leave_out("sensor_spikes", _spikes(channel, jump))
-        ):
+        if not channel.leave_out("sensor_spikes", found):
             break
     if not gauge:
         return
@@ -197,15 +202,15 @@ def _examine(channel: _Channel, role: Role, plant: _Plant) -> None:
     ):
         if channel.leave_out("sensor_clipped", rules.clipped(values, shortest, jump)):
             return
-        if most_repeats >= shortest // 2 - 1:
+        if most_repeats >= shortest // 2 - 2:
             channel.leave_out("sensor_stuck", rules.stuck(values, shortest, jump, plant.runs))
-    if white > 1 and rate_hz >= _DEAD_FROM_HZ and plant.runs:
+    if white > 1 and rate_hz >= _RESOLVED_HZ and plant.runs:
         channel.leave_out("sensor_dead", rules.dead(channel.values, block, noise))
 
 
-def _spikes(channel: _Channel, jump: float) -> rules.Found | None:
+def _spikes(channel: _Channel, jump: float, longest: int) -> rules.Found | None:
     values = channel.values
-    at, heights = spikes(values, jump)
+    at, heights = spikes(values, jump, longest)
     if not len(at):
         return None
     others = np.delete(values, at)
@@ -216,10 +221,13 @@ def _spikes(channel: _Channel, jump: float) -> rules.Found | None:
         span_ns <= 4 * LONGEST_SPIKE * SECOND_NS / channel.rate_hz
     )
     sharp = np.abs(np.diff(values[around], 2)).max(axis=1) > _SHARP * heights
-    far = rules.far_outside(values[at], others)
-    sure = far | (enclosed & sharp & (heights > _TALL * np.ptp(others)))
-    if sure.any() or channel.flaw:  # a channel that spikes gets no benefit of the doubt
-        sure |= sharp
+    tall = heights > _TALL * np.ptp(others)
+    if channel.rate_hz < _RESOLVED_HZ or jump > _ROUGH * np.ptp(others):
+        tall = rules.far_outside(values[at], others, _TALL)
+    sure = rules.far_outside(values[at], others) | (enclosed & sharp & tall)
+    if not (sure.any() or (channel.flaw and sharp.any())):
+        return None
+    sure |= sharp  # a channel that spikes gets no benefit of the doubt
     faulty = np.zeros(len(values), bool)
     faulty[at[sure]] = True
-    return rules.Found(faulty, float(heights[sure].max(initial=0)), rules.count_stretches(faulty))
+    return rules.Found(faulty, float(heights[sure].max()), rules.count_stretches(faulty))

@@ -24,8 +24,8 @@ _DAY = 144  # windows, as are these:
 _KNOWN, _ABSENT, _STILL, _CONFIRMING = 6, 6, 3, 12
 _NEVER_STILL = ("wind_speed", "rotor_speed", "generator_speed", "azimuth")
 _FAINT = 1 / 15  # of the least spread that a gauge has had while running
+_NOISE_RANGE = 12  # standard deviations; a coarse converter's rare flicker spans more
 _WHOLE = 0.8  # of the samples of the window before
-_TWINS = {"nacelle_acc_fa": "tower_base_fa", "nacelle_acc_ss": "tower_base_ss"}
 _EXPLAINING = ("power", "pitch", "wind_speed", "rotor_speed", "air_temperature", "yaw")
 
 
@@ -191,6 +191,7 @@ class SensorWatch(msgspec.Struct):
             return True
         noise = dead.figures.get("noise", 0.0) if dead else 0.0
         faint = window.works and history.lively >= _KNOWN and spread < _FAINT * history.least_spread
+        faint = faint and found.maximum - found.minimum < _NOISE_RANGE * spread
         if gauge and (faint or spread < 1.5 * noise):
             if window.works:
                 self._report(window, name, "sensor_dead", "noise", window.start_ns, noise=spread)
@@ -241,6 +242,8 @@ class SensorWatch(msgspec.Struct):
             lessons.append((name, row, found.mean, spread))
             if departure := gauge.expectation.judge(row, role, found.mean, spread):
                 departures[name] = departure
+            elif abs(gauge.strikes) < _STILL:  # or a stray one would bar new conditions for good
+                gauge.strikes = 0
         for name in departures:
             self._weigh(window, name, departures)
         for name, row, mean, spread in lessons:
@@ -248,41 +251,30 @@ class SensorWatch(msgspec.Struct):
                 self.gauges[name].expectation.learn(row, mean, spread)
 
     def _weigh(self, window: _Window, name: str, departures: Mapping[str, Departure]) -> None:
-        """A change in the structure, or in a sensor of the conditions, moves more than one gauge.
-        More vibration may always be real, unless the load that causes it is as before."""
         gauge, own = self.gauges[name], departures[name]
         episode = self.histories[name].active("sensor_drift")
-        others = [
-            departure
+        others = {
+            other: departure
             for other, departure in departures.items()
             if other != name and not self.histories[other].active("sensor_drift")
-        ]
-        twin = departures.get(_TWINS.get(name, ""))
-        gain_score = own.gain_score
-        if gain_score > 0 and not (twin and twin.gain_score < 0.3):
-            gain_score = 0.0
-        by_offset = abs(own.offset_score) >= abs(gain_score)
-        score = own.offset_score if by_offset else gain_score
-        shared = any(
-            abs(other.offset_score) > 0.5 or other.gain_score > 1 or
-            (not by_offset and other.gain_score * score > 0.5 * abs(score))
-            for other in others
-        )  # fmt: skip
-        gauge.expectation.follow(own)
-        if abs(score) <= 1 or (shared and not episode):
-            gauge.strikes -= (gauge.strikes > 0) - (gauge.strikes < 0)
-            if abs(score) < 0.5 and not gauge.strikes:
-                gauge.calm_ns = window.start_ns
-            # A wrong gain hardly shows at a lower load.
-            if episode and abs(score) < 0.5 and own.load >= 0.8 * gauge.load:
-                window.news.append(episode.sound(window.start_ns))
-            elif episode and abs(score) >= 0.5:
-                episode.quiet = 0
+        }
+        sign, score, alone = drift.verdict(name, own, others)
+        if not own.wild:
+            gauge.expectation.follow(own)
+        if abs(score) > 1 and (alone or own.wild or (episode and sign == "offset")):
+            strikes = gauge.strikes + (1 if score > 0 else -1)
+            gauge.strikes = max(min(strikes, _CONFIRMING), -_CONFIRMING)
+            if episode or own.wild or abs(strikes) >= _CONFIRMING:
+                gauge.load = min(gauge.load, own.load) if episode else own.load
+                figures = {"offset": own.offset, "gain": math.exp(own.gain), "limits": abs(score)}
+                since_ns = gauge.calm_ns + WINDOW_NS
+                self._report(window, name, "sensor_drift", sign, since_ns, **figures)
             return
-        step = 1 if score > 0 else -1
-        gauge.strikes = max(min(gauge.strikes + step, _CONFIRMING), -_CONFIRMING)
-        if episode or abs(gauge.strikes) == _CONFIRMING:
-            gauge.load = min(gauge.load, own.load) if episode else own.load
-            sign, since_ns = "offset" if by_offset else "gain", gauge.calm_ns + WINDOW_NS
-            figures = {"offset": own.offset, "gain": math.exp(own.gain), "limits": abs(score)}
-            self._report(window, name, "sensor_drift", sign, since_ns, **figures)
+        gauge.strikes -= (gauge.strikes > 0) - (gauge.strikes < 0)
+        calm = abs(score) < 0.5
+        if calm and not gauge.strikes:
+            gauge.calm_ns = window.start_ns
+        if episode and not calm:
+            episode.quiet = max(episode.quiet - 1, 0)
+        elif episode and own.load >= 0.8 * gauge.load:  # a wrong gain hides at a lower load
+            window.news.append(episode.sound(window.start_ns))
