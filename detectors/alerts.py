@@ -21,7 +21,7 @@ class Alert(msgspec.Struct, frozen=True):
 
     kind: StructuralKind | SensorKind | Literal["rotor_asymmetry", "silent"]
     component: str
-    severity: Literal["warning"]
+    severity: Literal["info", "warning"]
     subject: str
     since: datetime
     message: str

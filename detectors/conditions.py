@@ -18,3 +18,11 @@ class Conditions(msgspec.Struct, frozen=True, omit_defaults=True):
     wind_ms: float | None = None
     temperature_c: float | None = None
     tide_m: float | None = None
+
+    def merge(self, later: "Conditions") -> "Conditions":
+        """Of two parts of one window. A figure that both have is taken from the first."""
+        pairs = zip(
+            msgspec.structs.astuple(self)[2:], msgspec.structs.astuple(later)[2:], strict=True
+        )
+        figures = (second if first is None else first for first, second in pairs)
+        return Conditions(self.running and later.running, self.steady and later.steady, *figures)

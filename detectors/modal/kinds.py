@@ -7,7 +7,7 @@ import msgspec
 from rotorwatch.models.turbine.references import ReferenceModes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModeKind:
     """`band_hz` is where the mode lies on turbines of any size."""
 
@@ -46,7 +46,7 @@ class ModeEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
     """One mode in one window, or the reason why it was not found.
 
     `shape` is given where it was found in two channels together. `harmonic_hz` is a rotor harmonic
-    that sat on it.
+    that sat on it. `sensors` are the channels that `channel` was worked out from.
     """
 
     channel: str
@@ -57,3 +57,4 @@ class ModeEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
     shape: dict[str, float] | None = None
     harmonic_hz: float | None = None
     reason: str | None = None
+    sensors: tuple[str, ...] = ()

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, time
 
-from rotorwatch.detectors.modal.kinds import MODE_KINDS
 from rotorwatch.detectors.monitor.damage import Service, Wear, wear_at
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, SECOND_NS, to_datetime, to_ns
+from rotorwatch.detectors.monitor.modes import mode_statuses
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.status import (
     AverageStatus,
@@ -56,7 +56,7 @@ def assess(
             loads[name] = _load(role, track, total, counter.samples, counter.exact, here, service)
 
     hot_spots = _hot_spots(turbine, wears)
-    modes = _modes(turbine, totals)
+    modes = mode_statuses(turbine, totals.modes, totals.health.modes)
     target_years = turbine.target_life_years or turbine.type.design_life_years
     age_years = service.before_years + service.monitored_s / YEAR_S
     advice = advise(
@@ -84,6 +84,7 @@ def assess(
         loads,
         hot_spots,
         modes,
+        totals.health.rotor.status(),
         tooth_force,
         {
             name: AverageStatus(to_datetime(o.window_ns), o.source, o.revolutions, o.orders)
@@ -95,7 +96,7 @@ def assess(
             for name, role in turbine.roles.items()
             if (s := totals.statistics.get(name))
         },
-        totals.alerts,
+        totals.health.alerts,
         advice,
         _warnings(turbine, totals, loads, modes),
         assumptions,
@@ -172,33 +173,6 @@ def _hot_spots(turbine: Turbine, wears: Sequence[Wear]) -> dict[str, HotSpotStat
     return statuses
 
 
-def _modes(turbine: Turbine, totals: Totals) -> dict[str, ModeStatus]:
-    modes = {}
-    for kind in MODE_KINDS:
-        if history := totals.modes.get(kind.name):
-            found = history.latest
-            references = turbine.reference_modes(
-                history.conditions.rotor_speed_rpm, history.conditions.pitch_deg
-            )
-            reference_hz = kind.reference_hz(references)
-            modes[kind.name] = ModeStatus(
-                found.frequency_hz,
-                found.frequency_std_hz,
-                found.damping_ratio,
-                reference_hz,
-                found.frequency_hz / reference_hz - 1
-                if found.frequency_hz and reference_hz
-                else None,
-                history.baseline_hz(turbine.alerts),
-                found.channel,
-                to_datetime(history.latest_ns),
-                history.conditions.rotor_speed_rpm,
-                history.conditions.pitch_deg,
-                found.reason,
-            )
-    return modes
-
-
 def _tooth_force(gear: Gear, totals: Totals) -> ToothForceStatus | None:
     for channel, factor in gear.kn_per_knm.items():
         if found := totals.statistics.get(channel):
@@ -265,7 +239,7 @@ def _warnings(
             "other curves and is taken from histograms, or because too many cycles stayed open."
         )
     limit = turbine.alerts.reference_mismatch
-    if far := [name for name, mode in modes.items() if abs(mode.deviation or 0) > limit]:
+    if far := [name for name, mode in modes.items() if mode.reference_check == "differs"]:
         warnings.append(
             f"{', '.join(far)}: more than {limit:.0%} from the reference. Check that the turbine "
             f"is a {turbine.type.name}."

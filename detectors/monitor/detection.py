@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
@@ -16,6 +17,8 @@ from rotorwatch.detectors.monitor.summary import Average, Count, Piece, WindowSu
 from rotorwatch.detectors.monitor.teeth import Torques, torque_limits
 from rotorwatch.detectors.monitor.traces import trace_groups, turned_with_nacelle
 from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.rotor.observation import observe_rotor
+from rotorwatch.detectors.sensors.screening import screen
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.turbine.installation import Turbine
 
@@ -31,7 +34,8 @@ def summarise(
     samples: Signals,
 ) -> WindowSummary:
     """The result depends on the samples alone: not on their order, nor on how they were cut."""
-    signals = {name: joined(samples[name]) for name in turbine.roles if name in samples}
+    received = {name: joined(samples[name]) for name in turbine.roles if name in samples}
+    signals, flaws = screen(received, turbine.roles)
     for ring in turbine.gauges.values():
         signals |= _ring_moments(ring, signals)
     statistics = {name: found for name, runs in signals.items() if (found := Statistics.of(runs))}
@@ -50,15 +54,31 @@ def summarise(
     counts = {name: count for name, track in tracks.items() if (count := _count(track, signals))}
     conditions = conditions_of(turbine, statistics, rotor)
     references = turbine.reference_modes(conditions.rotor_speed_rpm, conditions.pitch_deg)
-    traces = partial(trace_groups, grids | turned_with_nacelle(turbine, grids), rotor)
-    modes = track_modes(traces, references, conditions.running)
+    turned, sensors = turned_with_nacelle(turbine, grids)
+    tracked = track_modes(
+        partial(trace_groups, grids | turned, rotor), references, conditions.running
+    )
+    modes = {
+        n: replace(m, sensors=sensors) if m.channel in turned else m for n, m in tracked.items()
+    }
     torques = {
         name: Torques.of(signals[name], limit_knm)
         for name, limit_knm in torque_limits(turbine.type.gear).items()
         if name in statistics
     }
     return WindowSummary(
-        start_ns, part, spans, statistics, counts, averages, modes, torques, conditions=conditions
+        start_ns,
+        part,
+        spans,
+        statistics,
+        counts,
+        averages,
+        modes,
+        torques,
+        {},
+        conditions,
+        flaws,
+        observe_rotor(grids, rotor),
     )
 
 

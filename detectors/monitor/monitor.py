@@ -1,18 +1,20 @@
 """One turbine's monitor: frames in; changes to store, and a status, out."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import reduce
 from itertools import groupby
 
 from msgspec.structs import replace
 
-from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.alerts import Alert, Evidence, moment_phrase
 from rotorwatch.detectors.blocks import count_missing
 from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
+from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import (
     DATED_FROM_NS,
     LAST_NS,
@@ -120,10 +122,14 @@ class Monitor:
                 self._close(window_ns, held)
         since = to_datetime(state.extents[-1][1])
         message = (
-            f"No data since {since.day} {since:%B %H:%M} UTC. Check the logger, its link and the "
+            f"No data since {moment_phrase(since)}. Check the logger, its link and the "
             "gateway. What they have kept will be counted when it comes."
         )
-        state.silence = Alert("silent", "feed", "warning", "frames", since, message)
+        waited_s = self.turbine.alerts.silent_after_s
+        raised, evidence = since + timedelta(seconds=waited_s), Evidence(silent_after_s=waited_s)
+        state.silence = Alert(
+            "silent", "feed", "warning", "frames", since, message, None, raised, evidence
+        )
         self._changes.alerts.append(state.silence)
         self.changed = True
 
@@ -132,6 +138,20 @@ class Monitor:
         for held in self._state.held.values():
             held.open = True
         self._state.unfolded_from_ns = _BEGINNING_NS
+        self.changed = True
+
+    @property
+    def edits(self) -> Sequence[Edit]:
+        return self._state.edits
+
+    def apply(self, edit: Edit) -> None:
+        """Records an edit, in place of any with its number, and folds again what it touches."""
+        state = self._state
+        state.edits = sorted(
+            [*(old for old in state.edits if old.number != edit.number), edit],
+            key=lambda e: e.number,
+        )
+        self._unfold(edit.first_window_ns)
         self.changed = True
 
     def finish(self, more_to_come: bool = False) -> Changes:
@@ -144,9 +164,9 @@ class Monitor:
             if held.open and not more_to_come and self._whole(window_ns):
                 self._close(window_ns, held)
         if (from_ns := state.unfolded_from_ns) is not None:
-            in_order = from_ns > state.totals.through_ns
+            in_order = from_ns > self._totals.through_ns
             if in_order or not more_to_come:
-                state.totals = self._fold(from_ns, self._changes.summaries, self._changes)
+                self._changes.totals = self._fold(from_ns, self._changes.summaries, self._changes)
                 state.unfolded_from_ns = None
                 self.changed = True
         changes = self._changes
@@ -166,14 +186,18 @@ class Monitor:
         starts = [window_ns for window_ns, _ in opened]
         if state.unfolded_from_ns is not None:
             starts.append(state.unfolded_from_ns)
-        totals = state.totals
+        totals = self._totals
         if starts:
             totals = self._fold(min(starts), self._changes.summaries | opened, Changes(state))
         return self._assess(totals)
 
     def closed_status(self) -> TurbineStatus:
         """After `finish`, the status of the closed windows alone, which needs no samples."""
-        return self._assess(self._state.totals, closed=True)
+        return self._assess(self._totals, closed=True)
+
+    @property
+    def _totals(self) -> Totals:
+        return self._changes.totals or self._history.totals()
 
     def _assess(self, totals: Totals, closed: bool = False) -> TurbineStatus:
         state = self._state
@@ -181,7 +205,9 @@ class Monitor:
         extents = [(start, min(end, end_ns)) for start, end in state.extents if start < end_ns]
         status = assess(self._id, self.turbine, self._tracks, totals, extents)
         alerts = [*status.alerts, *filter(None, [state.silence])]
-        return replace(status, alerts=alerts, warnings=status.warnings + state.clock.warnings())
+        warnings = status.warnings + state.clock.warnings()
+        edits = [edit for edit in state.edits if not edit.undone]
+        return replace(status, alerts=alerts, warnings=warnings, edits=edits)
 
     def _hear(self, frame: Frame) -> None:
         if silence := self._state.silence:
@@ -279,10 +305,11 @@ class Monitor:
     def _close(self, window_ns: int, held: HeldWindow) -> None:
         self._changes.summaries[window_ns, held.part] = self._summarise(window_ns, held)
         held.open = False
-        unfolded_ns = self._state.unfolded_from_ns
-        self._state.unfolded_from_ns = min(
-            window_ns, LAST_NS if unfolded_ns is None else unfolded_ns
-        )
+        self._unfold(window_ns)
+
+    def _unfold(self, from_ns: int) -> None:
+        before_ns = self._state.unfolded_from_ns
+        self._state.unfolded_from_ns = from_ns if before_ns is None else min(from_ns, before_ns)
 
     def _release(self, window_ns: int) -> None:
         held = self._state.held[window_ns]
@@ -329,7 +356,7 @@ class Monitor:
 
     def _fold(self, from_ns: int, unsaved: Summaries, changes: Changes) -> Totals:
         """The totals with every window from a time on folded in, or folded in again."""
-        totals = self._state.totals
+        totals = self._totals
         if from_ns > totals.through_ns:
             totals = totals.copy()
         else:
@@ -338,7 +365,7 @@ class Monitor:
             mark_ns = window.start_ns // _MARK_NS * _MARK_NS
             if totals.through_ns < mark_ns:
                 changes.marks[mark_ns] = totals.copy()
-            changes.alerts += totals.add(window, self._tracks, self.turbine.alerts)
+            changes.alerts += totals.add(window, self._plan, self._state.edits)
         return totals
 
     def _windows(self, from_ns: int, unsaved: Summaries) -> Iterator[WindowSummary]:

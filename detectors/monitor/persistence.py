@@ -10,6 +10,7 @@ import numpy as np
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.clock import ClockWatch
+from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
@@ -33,25 +34,20 @@ class HeldWindow(msgspec.Struct):
 
 
 class Checkpoint(msgspec.Struct):
-    """A monitor's state, apart from its held samples. It does not grow with the turbine's history.
+    """A monitor's state, apart from its held samples and its totals.
 
     `held` is in the order in which the windows last received samples. `clock_ns` is the latest
-    start of a frame. `unfolded_from_ns` is the earliest stored window that `totals` does not
+    start of a frame. `unfolded_from_ns` is the earliest stored window that the totals do not
     yet reflect.
     """
 
-    totals: Totals = msgspec.field(default_factory=Totals)
     held: dict[int, HeldWindow] = msgspec.field(default_factory=dict)
     extents: Spans = msgspec.field(default_factory=list)
     clock_ns: int = 0
     unfolded_from_ns: int | None = None
     clock: ClockWatch = msgspec.field(default_factory=ClockWatch)
     silence: Alert | None = None
-
-    @property
-    def alerts(self) -> list[Alert]:
-        """The active ones."""
-        return [*self.totals.alerts, *filter(None, [self.silence])]
+    edits: list[Edit] = msgspec.field(default_factory=list)
 
 
 class Samples(msgspec.Struct, frozen=True, array_like=True):
@@ -88,9 +84,11 @@ class Changes:
 
     The stored samples of `released` windows are deleted before `samples` are added. A mark is the
     totals as they stood before a time; after late data, folding starts again from one.
+    The totals are large, and are None unless they have changed.
     """
 
     checkpoint: Checkpoint
+    totals: Totals | None = None
     released: set[int] = field(default_factory=set)
     samples: dict[int, list[Samples]] = field(default_factory=dict)
     summaries: dict[tuple[int, int], WindowSummary] = field(default_factory=dict)
@@ -100,6 +98,8 @@ class Changes:
 
 class History(Protocol):
     """Read access to the changes that one turbine's monitor has had stored."""
+
+    def totals(self) -> Totals: ...
 
     def samples(self, window_ns: int) -> Iterable[Samples]: ...
 

@@ -15,6 +15,11 @@ class Plan:
         self.turbine, self.tracks = turbine, plan_tracks(turbine)
         self.wiring = lru_cache(maxsize=_FEEDS)(self._wiring)
 
+    def resting_on(self, channels: set[str]) -> set[str]:
+        """The channels, and the moments of the rings that they are gauges of."""
+        rings = (r for r in self.turbine.gauges.values() if not channels.isdisjoint(r.angles_deg))
+        return channels | {moment for ring in rings for moment in ring.moments}
+
     def _wiring(self, labels: tuple[str, ...]) -> Wiring:
         """Refuses a frame's labels if none of them feeds a channel."""
         try:

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from rotorwatch.detectors.monitor.alignment import at_times_of, on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.summary import AngleSource
 from rotorwatch.detectors.synchronous.angle import AzimuthTracker, SpeedIntegrator, speed_gain
 from rotorwatch.detectors.synchronous.averager import (
     DEFAULT_BINS,
     SynchronousAverage,
     SynchronousAverager,
 )
+
+AngleSource = Literal["azimuth", "rotor_speed"]
 
 # An azimuth read more slowly than this may skip half a turn, and a speed cannot be integrated.
 _SLOWEST_HZ = 0.9

@@ -6,10 +6,14 @@ from typing import Literal
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.monitor.summary import AngleSource
+from rotorwatch.detectors.monitor.edits import Edit
+from rotorwatch.detectors.monitor.rotor import AngleSource
+from rotorwatch.detectors.rotor.status import RotorStatus
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.derating import Advice
 from rotorwatch.models.fatigue.life import LifeBand
+
+BaselineCheck = Literal["learning", "steady", "outside", "shifted"]
 
 
 class LoadStatus(msgspec.Struct, frozen=True, rename={"equivalent_load": "del"}):
@@ -50,17 +54,25 @@ class HotSpotStatus(msgspec.Struct, frozen=True):
 
 
 class ModeStatus(msgspec.Struct, frozen=True):
-    """The latest estimate of a mode. `deviation` is frequency over reference, less one.
+    """The latest estimate of a mode, and two checks of it.
 
-    A model's reference is at the window's `rotor_speed_rpm` and `pitch_deg`.
+    `deviation` is its frequency over the reference, less one; a model's is at the window's
+    speed and pitch. `shift` is the same against the turbine's own baseline, over about a day or
+    since an alert's onset. `baseline_hz` is what the baseline expects in the window's conditions.
     """
 
     frequency_hz: float | None
     frequency_std_hz: float | None
     damping_ratio: float | None
+    shape: dict[str, float] | None
+    harmonic_hz: float | None
     reference_hz: float | None
     deviation: float | None
+    reference_check: Literal["agrees", "differs"] | None
     baseline_hz: float | None
+    shift: float | None
+    shift_std: float | None
+    baseline_check: BaselineCheck
     channel: str
     window: datetime
     rotor_speed_rpm: float | None
@@ -104,7 +116,8 @@ class ChannelStatus(msgspec.Struct, frozen=True):
 
 
 class TurbineStatus(msgspec.Struct, frozen=True):
-    """`end` is when the next sample is due. `assumptions` lists the defaults that were used."""
+    """`end` is when the next sample is due. `assumptions` lists the defaults that were used, and
+    `edits` the periods struck out and the baselines reset."""
 
     id: str
     type: str
@@ -114,6 +127,7 @@ class TurbineStatus(msgspec.Struct, frozen=True):
     loads: dict[str, LoadStatus]
     hot_spots: dict[str, HotSpotStatus]
     modes: dict[str, ModeStatus]
+    rotor: RotorStatus
     tooth_force: ToothForceStatus | None
     averages: dict[str, AverageStatus]
     channels: dict[str, ChannelStatus]
@@ -121,6 +135,7 @@ class TurbineStatus(msgspec.Struct, frozen=True):
     advice: Advice
     warnings: list[str]
     assumptions: list[str]
+    edits: list[Edit] = msgspec.field(default_factory=list)
 
 
 class FarmStatus(msgspec.Struct, frozen=True):

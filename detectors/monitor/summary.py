@@ -1,21 +1,23 @@
 """What is kept of ten minutes of one turbine, and how two parts of a window merge."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import msgspec
 
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.modal.kinds import ModeEstimate
+from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.teeth import Torques
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
+from rotorwatch.detectors.rotor.observation import RotorWindow
+from rotorwatch.detectors.sensors.screening import Flaw
 from rotorwatch.detectors.synchronous.averager import SynchronousAverage
 
 Value = TypeVar("Value")
-AngleSource = Literal["azimuth", "rotor_speed"]
 
 
 def merge_maps(
@@ -76,7 +78,9 @@ class WindowSummary(msgspec.Struct, frozen=True):
     modes: dict[str, ModeEstimate]
     torques: dict[str, Torques] = msgspec.field(default_factory=dict)
     standing: Standing = msgspec.field(default_factory=dict)
-    conditions: Conditions = Conditions()
+    conditions: Conditions = msgspec.field(default_factory=Conditions)
+    flaws: dict[str, Flaw] = msgspec.field(default_factory=dict)
+    rotor: RotorWindow | None = None
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -89,7 +93,9 @@ class WindowSummary(msgspec.Struct, frozen=True):
             merge_maps(self.modes, later.modes, _better_founded),
             merge_maps(self.torques, later.torques, Torques.merge),
             later.standing,
-            self.conditions,
+            self.conditions.merge(later.conditions),
+            merge_maps(self.flaws, later.flaws, Flaw.merge),
+            max(filter(None, (self.rotor, later.rotor)), key=lambda r: r.revolutions, default=None),
         )
 
 

@@ -1,16 +1,18 @@
 """A turbine's running totals: its window summaries, folded in time order."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.modal.kinds import MODE_KINDS
-from rotorwatch.detectors.monitor.shifts import ModeHistory
+from rotorwatch.detectors.monitor.edits import Edit
+from rotorwatch.detectors.monitor.health import Health
+from rotorwatch.detectors.monitor.modes import LatestMode
+from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import (
-    AngleSource,
     Count,
     WindowSummary,
     merge_maps,
@@ -19,12 +21,9 @@ from rotorwatch.detectors.monitor.teeth import TorqueTotal
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import Order
-from rotorwatch.models.turbine.installation import AlertRules
 
 # Fewer revolutions than this do not replace an average from the window just before.
 _SOUND_REVOLUTIONS = 30
-# Parked with its blades feathered, a turbine is another structure, with other frequencies.
-_RUNNING_RPM = 3.0
 
 
 class TrackTotal(msgspec.Struct):
@@ -76,20 +75,17 @@ class Totals(msgspec.Struct):
     statistics: dict[str, Statistics] = msgspec.field(default_factory=dict)
     tracks: dict[str, TrackTotal] = msgspec.field(default_factory=dict)
     orders: dict[str, LatestOrders] = msgspec.field(default_factory=dict)
-    modes: dict[str, ModeHistory] = msgspec.field(default_factory=dict)
+    modes: dict[str, LatestMode] = msgspec.field(default_factory=dict)
     torques: dict[str, TorqueTotal] = msgspec.field(default_factory=dict)
+    health: Health = msgspec.field(default_factory=Health)
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
 
-    @property
-    def alerts(self) -> list[Alert]:
-        return [mode.alert for mode in self.modes.values() if mode.alert]
-
-    def add(
-        self, window: WindowSummary, tracks: Mapping[str, Track], rules: AlertRules
-    ) -> list[Alert]:
-        """Folds in the next window. Returns the alerts that it raised or ended."""
+    def add(self, window: WindowSummary, plan: Plan, edits: Sequence[Edit]) -> list[Alert]:
+        """Folds in the next window. Returns the alerts that it changed."""
+        window, alerts = self.health.add(window, self.through_ns, plan, edits)
+        tracks = plan.tracks
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
         for name, count in window.counts.items():
             if name in tracks:
@@ -99,23 +95,18 @@ class Totals(msgspec.Struct):
             just_before = (
                 before.revolutions if before and before.window_ns == self.through_ns else 0
             )
-            if average.revolutions >= min(_SOUND_REVOLUTIONS, just_before):
+            if (revolutions := average.revolutions) >= min(_SOUND_REVOLUTIONS, just_before):
                 self.orders[name] = LatestOrders(
-                    window.start_ns, found.source, average.revolutions, average.orders()
+                    window.start_ns, found.source, revolutions, average.orders()
                 )
         for name, torques in window.torques.items():
             if name not in self.torques or self.torques[name].limit_knm != torques.limit_knm:
                 self.torques[name] = TorqueTotal(torques.limit_knm)
             self.torques[name].add(window.start_ns, torques)
-        alerts = []
-        speed = window.statistics.get("rotor_speed")
-        running = speed is None or abs(speed.mean) >= _RUNNING_RPM
-        for kind in MODE_KINDS:
-            if estimate := window.modes.get(kind.name):
-                history = self.modes.setdefault(kind.name, ModeHistory(estimate, window.start_ns))
-                history.note(window.start_ns, estimate, window.conditions)
-                if running and (alert := history.watch(kind, window.start_ns, estimate, rules)):
-                    alerts.append(alert)
+        for name, estimate in window.modes.items():
+            latest = LatestMode(estimate, window.start_ns, window.conditions)
+            if latest.replaces(self.modes.get(name)):
+                self.modes[name] = latest
         self.through_ns = window.start_ns
         self.windows += 1
         return alerts

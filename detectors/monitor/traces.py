@@ -41,8 +41,10 @@ def _at(clock: Run, run: Run) -> Floats:
     return run.values if same else at_times_of(clock, [run])
 
 
-def turned_with_nacelle(turbine: Turbine, grids: Mapping[str, Run]) -> dict[str, Run]:
-    """The side-side and fore-aft motion, by least squares from sensors that are fixed to the tower.
+def turned_with_nacelle(
+    turbine: Turbine, grids: Mapping[str, Run]
+) -> tuple[dict[str, Run], tuple[str, ...]]:
+    """The side-side and fore-aft motion, and the sensors fixed to the tower that give it.
 
     Accelerometers are taken before gauges. Without a yaw angle the nacelle is taken to be at 0°.
     """
@@ -60,8 +62,10 @@ def turned_with_nacelle(turbine: Turbine, grids: Mapping[str, Run]) -> dict[str,
             motion = x - _mean(x) + 1j * (y - _mean(y))
             motion *= np.exp(-1j * _yaw_rad(clock, grids.get("yaw")))
             both = zip(TURNED, (motion.imag.copy(), motion.real.copy()), strict=True)
-            return {name: Run(clock.start_ns, clock.rate_hz, values) for name, values in both}
-    return {}
+            return {name: Run(clock.start_ns, clock.rate_hz, values) for name, values in both}, (
+                *headings_deg,
+            )
+    return {}, ()
 
 
 def _mean(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """The mean and spread of a signal at each rotor angle (Griffith et al., section 3)."""
 
+import cmath
 import math
 from typing import Self
 
@@ -83,7 +84,7 @@ class SynchronousAverage(msgspec.Struct, frozen=True, array_like=True):
     def revolutions(self) -> int:
         """Whole revolutions averaged. It is 0 until every angle has been passed."""
         counts = self._rows()[0]
-        return int(counts.mean()) if counts.all() else 0
+        return int(counts.sum() / len(counts)) if counts.all() else 0
 
     @property
     def mean(self) -> Floats:
@@ -102,17 +103,17 @@ class SynchronousAverage(msgspec.Struct, frozen=True, array_like=True):
         if not self.revolutions:
             return []
         counts, mean, _ = self._rows()
-        spectrum = np.fft.rfft(mean) * 2 / len(mean)
-        orders = []
-        for order in range(1, HIGHEST_ORDER + 1):
-            per_sample = order * self.steps_deg / counts.sum() / 360
-            if per_sample > _HIGHEST_CYCLES_PER_SAMPLE:
-                orders.append(Order(order, None, None))
-                continue
-            response = np.sinc(per_sample) ** 4 * (1 + (2 * np.pi * per_sample) ** 2 / 6)
-            line = spectrum[order] / response
-            orders.append(Order(order, float(abs(line)), math.degrees(np.angle(line))))
-        return orders
+        orders = np.arange(1, HIGHEST_ORDER + 1)
+        per_sample = orders * (self.steps_deg / counts.sum() / 360)
+        half_turns = np.pi * np.minimum(per_sample, _HIGHEST_CYCLES_PER_SAMPLE)
+        response = (np.sin(half_turns) / half_turns) ** 4 * (1 + (2 * half_turns) ** 2 / 6)
+        lines = np.fft.rfft(mean)[orders] * 2 / len(mean) / response
+        return [
+            Order(order, abs(line), math.degrees(cmath.phase(line)))
+            if cycles <= _HIGHEST_CYCLES_PER_SAMPLE
+            else Order(order, None, None)
+            for order, line, cycles in zip(orders.tolist(), lines.tolist(), per_sample, strict=True)
+        ]
 
     def merge(self, other: Self) -> Self:
         """The average over both sets of revolutions, which must share their zero of azimuth."""

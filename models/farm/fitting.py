@@ -12,7 +12,10 @@ def scenario_channels(scenario: Scenario, design: Design, gear: Gear | None) -> 
     """The channels and their units: by default the standard roles, the blades' gauges and the
     tooth force. Refuses a scenario with anything that this design could not show."""
     known = (
-        output_units(design) | {"air_temperature": "°C"} | ({"tooth_force": "kN"} if gear else {})
+        output_units(design)
+        | {"air_temperature": "°C"}
+        | ({"tide": "m"} if design.pile else {})
+        | ({"tooth_force": "kN"} if gear else {})
     )
     usual = [name for name in known if name in ROLES or name.startswith(("blade", "tooth"))]
     chosen = scenario.channels or usual

@@ -25,6 +25,7 @@ def noise_level(design: Design, channel: str) -> float:
         "yaw": 0.02,
         "tilt_fa": 0.002,
         "air_temperature": 0.02,
+        "tide": 0.02,
         "generator_torque": 5e-4 * torque_knm / design.shaft.ratio,
         "shaft_torque": 5e-4 * torque_knm,
         "tower_base": 5e-3 * torque_knm,

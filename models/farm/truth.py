@@ -14,10 +14,9 @@ from rotorwatch.models.structure.assembly import modes_of
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.linear import BLADES
-from rotorwatch.models.turbine.modes import modes_about
+from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
 from rotorwatch.models.turbine.references import ReferenceModes
-from rotorwatch.models.turbine.tabulation import as_sensed
 
 Activity = Literal["running", "stopping", "idling", "starting"]
 Cell = str | float | int | None

@@ -118,6 +118,7 @@ class SimulatedTurbine:
         channels = simulator.advance(spell).channels
         channels["yaw"] += course("direction_deg", times_s)
         channels["air_temperature"] = course("temperature_c", times_s)
+        channels["tide"] = course("tide_m", times_s)
         activity: Activity = "starting" if starting else "running"
         if not running:
             activity = "idling" if channels["pitch"][0] > _IDLING_DEG else "stopping"

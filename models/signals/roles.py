@@ -37,7 +37,11 @@ class Role:
     @property
     def vibrates(self) -> bool:
         """Whether it is a load or an acceleration, in which orders and modes show."""
-        return bool(self.slope) or self.quantity == "acceleration"
+        return (
+            bool(self.slope)
+            or self.quantity == "acceleration"
+            or self.component.startswith("blade")
+        )
 
     def doubt(self, peak: float) -> str | None:
         """Why the largest value of a channel cannot be right, if it cannot."""
@@ -75,6 +79,7 @@ _ROLES = (
     _signal("yaw", "angle", 1440, "NacYaw YawPzn WNAC.Dir"),
     _signal("tilt_fa", "angle", 45, "PtfmPitch"),
     _signal("air_temperature", "temperature", 70, "WNAC.ExTmp WMET.EnvTmp"),
+    _signal("tide", "length", 20, "sea_level water_level"),
     _signal("generator_torque", "moment", 1e5, "GenTq"),
     _steel("shaft_torque", "drivetrain", 1e5, "RotTorq LSShftTq LSShftMxa LSSGagMxa", 1.0),
     *(
@@ -93,6 +98,12 @@ _ROLES = (
     _signal("nacelle_acc_ss", "acceleration", 100, "NcIMUTAys YawBrTAyp"),
 )
 ROLES = {role.name: role for role in _ROLES}
+
+
+def local_gauge(name: str) -> Role | None:
+    """The pitching moment at a place along a blade. Its cycles are not counted."""
+    found = re.fullmatch(r"(blade[123])_torsion_\d+(\.\d+)?m", name)
+    return Role(name, "moment", found[1], 3e5) if found else None
 
 
 def fold_name(name: str) -> str:

@@ -20,6 +20,8 @@ class TurbineType(Parameters):
     design_life_years: PositiveFloat = 20.0
     power: PowerCurve = PowerCurve()
     modes: ReferenceModes = ReferenceModes()
+    # Where blades have gauges for the local pitching moment. By default, as the model has them.
+    gauges_m: tuple[PositiveFloat, ...] = ()
     gear: Gear | None = None
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
     # Per load channel, where this design departs from the role's own exponent.

@@ -16,7 +16,7 @@ from rotorwatch.models.fatigue.hot_spots import HotSpot
 from rotorwatch.models.fatigue.life import LifeUncertainty
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.parameters import Parameters
-from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name
+from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name, local_gauge
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.definition import TurbineType
 from rotorwatch.models.turbine.references import ReferenceModes, ReferenceTable
@@ -58,13 +58,15 @@ class ChannelSettings(Parameters):
 
 
 class AlertRules(Parameters):
-    # Wider than what speed, temperature and tide do to a healthy turbine's frequencies.
-    frequency_shift: float = Field(default=0.05, gt=0, lt=1)
+    # No smaller shift is raised. Each mode also has a least shift of its own.
+    frequency_shift: float = Field(default=0.0, ge=0, lt=1)
+    # The same, until the baseline has seen a day.
+    early_shift: float = Field(default=0.025, gt=0, lt=1)
     # Healthy turbines are often several percent from their design figures.
     reference_mismatch: float = Field(default=0.10, gt=0, lt=1)
+    # No shift is raised before the baseline has so many windows, or on fewer than so many.
     baseline_windows: int = Field(default=12, ge=3, le=1008)
-    # So many windows in a row raise an alert, and as many within half the limit end it.
-    confirming_windows: int = Field(default=3, ge=1, le=144)
+    confirming_windows: int = Field(default=3, ge=3, le=144)
     # Of a live feed. A logger that sends every ten minutes may be half as late again.
     silent_after_s: float = Field(default=900.0, ge=1, le=1e8)
 
@@ -106,7 +108,8 @@ class Turbine(Parameters):
     @cached_property
     def roles(self) -> dict[str, Role]:
         """Every channel that this turbine can have: the standard roles and the user's own."""
-        roles = dict(ROLES)
+        local = (f"blade{n}_torsion_{m:g}m" for n in (1, 2, 3) for m in self.type.gauges_m)
+        roles = ROLES | {name: role for name in local if (role := local_gauge(name))}
         for name, ring in self.gauges.items():
             for moment in ring.moments:
                 roles.setdefault(moment, Role(moment, "moment", name, slope=STEEL_SLOPE))
@@ -119,7 +122,9 @@ class Turbine(Parameters):
                 raise InputError(f'derating_exponents: no role "{name}". {suggest(name, ROLES)}')
             roles[name] = replace(roles[name], derating_exponent=exponent)
         for name, settings in self.channels.items():
-            roles[name] = _configured(roles.get(name) or _own_role(name, settings), settings)
+            roles[name] = _configured(
+                roles.get(name) or local_gauge(name) or _own_role(name, settings), settings
+            )
         return roles
 
     @model_validator(mode="after")

@@ -1,8 +1,9 @@
 """The modes of our own model at an operating point, and over a range of speeds."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from rotorwatch.models.dynamics.response import RATES, derivatives
 from rotorwatch.models.structure.assembly import assemble
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.turbine.controller import Plant
-from rotorwatch.models.turbine.linear import Linearisation, TurbineMode, turbine_modes
+from rotorwatch.models.turbine.linear import BLADES, Linearisation, TurbineMode, turbine_modes
 from rotorwatch.models.turbine.periodic import NUDGE, RPM, OperatingPoint, PeriodicSolver
+from rotorwatch.models.turbine.references import ReferenceModes
 
 
 @dataclass(frozen=True)
@@ -71,3 +73,17 @@ def modes_at(
     else:
         point = solver.at(wind_ms or 0.0, rpm * RPM, math.radians(pitch_deg))
     return ModesAt(rpm, pitch_deg, None if airless else point.wind_ms, modes_about(machine, point))
+
+
+def as_sensed(modes: Iterable[TurbineMode]) -> dict[str, float]:
+    """The frequencies under the names of ReferenceModes, for those that are there.
+
+    From the ground the edgewise mode whirls 1P above and 1P below its frequency on the blade.
+    """
+    found = {mode.name: mode.frequency_hz for mode in modes}
+    cyclic = [hz for name, hz in found.items() if name.startswith("blade_edge_1_")]
+    if (collective := found.get("blade_edge_1_collective")) is not None:
+        cyclic.remove(collective)
+    if len(cyclic) == BLADES - 1:
+        found["blade_edge_1"] = fmean(cyclic)
+    return {name: found[name] for name in ReferenceModes.model_fields if name in found}

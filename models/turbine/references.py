@@ -4,10 +4,11 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
-import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.turbine.causes import Effect
+from rotorwatch.models.turbine.signatures import Signatures
 
 _FEATHER_DEG = 90.0
 _ONE_MODE = 1.15  # neighbouring entries of one mode are closer than this
@@ -38,16 +39,19 @@ class ReferenceTable(Parameters):
     pitches_deg: tuple[float, ...]
     turning: dict[str, tuple[tuple[PositiveFloat, ...], ...]]
     braked: dict[str, tuple[PositiveFloat, ...]]
+    effects: dict[str, Effect] = Field(default_factory=dict)
+    signatures: Signatures | None = None
 
     def at(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
         """An unknown speed is taken as rated, and an unknown pitch as what the speed suggests."""
         rpm = self.rated_rpm if rpm is None else abs(rpm)
         if pitch_deg is None:
             pitch_deg = self.pitches_deg[0] if rpm > _PRODUCING * self.rated_rpm else _FEATHER_DEG
-        found = {}
+        above = min(max(bisect_left(self.speeds_rpm, rpm), 1), len(self.speeds_rpm) - 1)
+        found, near = {}, slice(above - 1, above + 1)
         for name in self.turning:
-            rows = [_between(pitch_deg, self.pitches_deg, row) for row in self.turning[name]]
-            hz = _between(rpm, self.speeds_rpm, rows)
+            rows = [_between(pitch_deg, self.pitches_deg, row) for row in self.turning[name][near]]
+            hz = _between(rpm, self.speeds_rpm[near], rows)
             if rpm < _BRAKED_RPM:
                 hz = _between(pitch_deg, self.pitches_deg, self.braked[name])
             found[name] = None if math.isnan(hz) else hz
@@ -57,7 +61,11 @@ class ReferenceTable(Parameters):
 def _between(place: float, places: Sequence[float], frequencies_hz: Sequence[float]) -> float:
     """NaN where the name passes from one mode to another, for no mode lies between them."""
     above = min(max(bisect_left(places, place), 1), len(places) - 1)
-    low, high = sorted(frequencies_hz[above - 1 : above + 1])
-    if not high < _ONE_MODE * low and places[above - 1] < place < places[above]:
-        return math.nan
-    return float(np.interp(place, places, frequencies_hz))
+    (start, stop), (first, second) = (
+        places[above - 1 : above + 1],
+        frequencies_hz[above - 1 : above + 1],
+    )
+    if not start < place < stop:
+        return first if place <= start else second
+    one_mode = first < _ONE_MODE * second and second < _ONE_MODE * first
+    return first + (second - first) * (place - start) / (stop - start) if one_mode else math.nan

@@ -1,34 +1,20 @@
 """A design's reference modes over rotor speed and pitch."""
 
 import math
-from collections.abc import Iterable
-from statistics import fmean
 
 from rotorwatch.models.structure.assembly import assemble
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.controller import Plant
-from rotorwatch.models.turbine.linear import BLADES, TurbineMode
-from rotorwatch.models.turbine.modes import modes_about
+from rotorwatch.models.turbine.effects import effects_of
+from rotorwatch.models.turbine.linear import BLADES
+from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
 from rotorwatch.models.turbine.references import ReferenceModes, ReferenceTable
+from rotorwatch.models.turbine.signatures import signatures_of
 
 _SPEEDS = (0.0, 0.3, 0.55, 0.7, 0.85, 0.93, 1.0)  # shares of the rated speed
 _PITCHES_DEG = (0, 5, 10, 15, 20, 25, 45, 70)  # past the fine pitch; and then feather
-
-
-def as_sensed(modes: Iterable[TurbineMode]) -> dict[str, float]:
-    """The frequencies under the names of ReferenceModes, for those that are there.
-
-    From the ground the edgewise mode whirls 1P above and 1P below its frequency on the blade.
-    """
-    found = {mode.name: mode.frequency_hz for mode in modes}
-    cyclic = [hz for name, hz in found.items() if name.startswith("blade_edge_1_")]
-    if (collective := found.get("blade_edge_1_collective")) is not None:
-        cyclic.remove(collective)
-    if len(cyclic) == BLADES - 1:
-        found["blade_edge_1"] = fmean(cyclic)
-    return {name: found[name] for name in ReferenceModes.model_fields if name in found}
 
 
 def reference_table(design: Design, fingerprint: str) -> ReferenceTable:
@@ -64,5 +50,7 @@ def reference_table(design: Design, fingerprint: str) -> ReferenceTable:
         speeds_rpm=tuple(speeds_rpm),
         pitches_deg=tuple(pitches_deg),
         turning={n: tuple(tuple(at[n] for at in row) for row in turning) for n in names},
+        effects=effects_of(design),
+        signatures=signatures_of(design),
         braked={name: tuple(at[name] for at in braked) for name in names},
     )

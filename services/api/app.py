@@ -13,6 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
 from rotorwatch.services.api.admission import Admission
+from rotorwatch.services.api.edits import add_edit_routes
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, Refusal, take_in
 from rotorwatch.services.api.metrics import Metrics
 from rotorwatch.services.api.openapi import Schemas
@@ -116,6 +117,8 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
         if turbine not in fleet.store.versions():
             raise HTTPException(404, f'There is no turbine "{turbine}".')
         return _json(AlertHistory(fleet.store.alerts(turbine)))
+
+    add_edit_routes(app, schemas, admission, fleet, read_only)
 
     @app.get("/metrics", response_class=Response)
     def get_metrics(request: Request) -> Response:

@@ -26,6 +26,8 @@ _METRICS = {
     "remaining_life_seconds": ("hot_spot basis percentile", "Remaining fatigue life."),
     "mode_frequency_hertz": ("mode", "Latest natural frequency."),
     "mode_reference_frequency_hertz": ("mode", "The type's frequency at that speed and pitch."),
+    "mode_baseline_frequency_hertz": ("mode", "What its own baseline expects in those conditions."),
+    "mode_shift_ratio": ("mode", "Frequency over baseline, less one, over about a day."),
     "mode_damping_ratio": ("mode", "Latest damping, as a share of critical."),
     "tooth_force_newtons": ("", "Peak force on the first gear stage in the latest window."),
     "tooth_force_limit_newtons": ("", "The force beyond which exceedances are counted."),
@@ -54,6 +56,8 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
     for name, mode in status.modes.items():
         yield "mode_frequency_hertz", (name,), mode.frequency_hz
         yield "mode_reference_frequency_hertz", (name,), mode.reference_hz
+        yield "mode_baseline_frequency_hertz", (name,), mode.baseline_hz
+        yield "mode_shift_ratio", (name,), mode.shift
         yield "mode_damping_ratio", (name,), mode.damping_ratio
     if teeth := status.tooth_force:
         yield "tooth_force_newtons", (), teeth.latest_kn and 1e3 * teeth.latest_kn

@@ -12,6 +12,7 @@ from rotorwatch.services.cli import (
     cluster,
     drafting,
     drivetrain,
+    editing,
     fatigue,
     gateway,
     inspection,
@@ -50,6 +51,7 @@ model.command()(steady.steady)
 model.command()(reduction.reduce)
 model.command()(sensitivity.sensitivity)
 model.command()(drafting.draft)
+app.add_typer(editing.app, name="edit")
 app.add_typer(model, name="model")
 
 

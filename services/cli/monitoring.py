@@ -116,9 +116,11 @@ def mapped(mappings: list[str]) -> dict[str, str]:
     return {pair[0]: pair[1] for pair in pairs}
 
 
-def moment_of(text: str) -> datetime:
+def moment_of(text: str, option: str = "--start") -> datetime:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        raise InputError(f'--start: "{text}" is not a time such as 2026-03-01T00:00:00Z.') from None
+        raise InputError(
+            f'{option}: "{text}" is not a time such as 2026-03-01T00:00:00Z.'
+        ) from None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

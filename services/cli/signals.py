@@ -130,5 +130,5 @@ class SignalFile:
             for column in self.record.columns
             if not (column.fault or recognise(column.name))
             and getattr(find_unit(column.unit or ""), "quantity", None)
-            in (None, "moment", "force", "stress", "strain", "acceleration")
+            in (None, "moment", "force", "stress", "strain", "acceleration", "length")
         ]

@@ -56,8 +56,7 @@ def turbine(
     from rotorwatch.models.structure.assembly import matching_freedoms
     from rotorwatch.models.turbine.campbell import crossings, sweep
     from rotorwatch.models.turbine.controller import Plant
-    from rotorwatch.models.turbine.modes import modes_at
-    from rotorwatch.models.turbine.tabulation import as_sensed
+    from rotorwatch.models.turbine.modes import as_sensed, modes_at
     from rotorwatch.services.cli.campbell import check_picture, draw_campbell
     from rotorwatch.services.waiting import compiling
 

@@ -107,6 +107,9 @@ class Catalogue:
             self.designs[name] = validated(
                 _Modelled, {"model": model}, f"{where}: type {name}"
             ).model
+            kind = kind.model_copy(
+                update={"gauges_m": kind.gauges_m or self.designs[name].blade.gauges_m}
+            )
         self.types[name], self.documents[name] = kind, document
 
 

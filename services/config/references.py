@@ -15,7 +15,7 @@ _lock = threading.Lock()
 
 
 def fingerprint(design: Design) -> str:
-    text = version("rotorwatch") + design.model_dump_json()
+    text = version("rotorwatch") + " ".join(ReferenceTable.model_fields) + design.model_dump_json()
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

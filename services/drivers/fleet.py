@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
 from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
 from rotorwatch.detectors.monitor.plan import Plan
@@ -105,6 +106,19 @@ class Fleet:
             raise outcome
         return Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
 
+    def edit(self, turbine: str, decide: Callable[[Monitor], Edit]) -> Edit:
+        """Stores the edit that `decide` makes. If it raises, nothing changes."""
+        made: list[Edit] = []
+
+        def feed(monitor: Monitor, _: Snapshot) -> list[Receipt | InputError]:
+            made.append(decide(monitor))
+            monitor.apply(made[-1])
+            return []
+
+        if isinstance(outcome := self._change(turbine, feed, False, None), InputError):
+            raise outcome
+        return made[-1]
+
     def apply_settings(self) -> None:
         """Brings every stored turbine in line with the farm's settings."""
         for turbine in self.store.versions():
@@ -156,7 +170,7 @@ class Fleet:
             resettled = snapshot.settings_json not in (None, settings_json)
             if not (monitor.changed or resettled):
                 return Outcome(results)
-            telling = changes.summaries or changes.alerts or reassess
+            telling = changes.summaries or changes.alerts or changes.totals or reassess
             status = monitor.closed_status() if telling else None
             before = snapshot.stored_status() if status and self.announce else None
 

@@ -12,8 +12,8 @@ REMEMBERED = 4096
 
 @dataclass(frozen=True)
 class Settled:
-    """`reassess` is whether the change from the stored settings touches the assessment. New
-    references alone do not."""
+    """`reassess` is whether the change from the stored settings touches the assessment. A new
+    version of the model does only if its figures differ."""
 
     plan: Plan
     json: str
@@ -39,4 +39,4 @@ def settle(farm: Farm, turbine_id: str, stored_json: str | None) -> Settled:
 
 
 def _assessed(turbine: Turbine) -> str:
-    return turbine.model_dump_json(exclude={"references"})
+    return turbine.model_dump_json(exclude={"references": {"fingerprint"}})

@@ -1,19 +1,35 @@
 """Loading the compiled kernels before the first frame has to wait for them."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from rotorwatch.detectors.monitor.detection import summarise
-from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.tracks import plan_tracks
+from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
+from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.models.arrays import Floats
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.waiting import compiling
+
+_WINDOWS = 6  # enough for a baseline to be tested
 
 
 def compile_kernels() -> None:
     """Runs every detector once, on a ringing tower and a turning rotor."""
-    turbine, time_s = Farm().settings_for(""), np.arange(2000) / 10
-    ringing = np.sin(2 * time_s) + 0.1 * np.random.default_rng(0).standard_normal(len(time_s))
-    signals = {"tower_base_ss": ringing, "azimuth": 70 * time_s, "rotor_speed": 11.7 + 0 * time_s}
+    plan, time_s = Plan(Farm().settings_for("")), np.arange(6000) / 10
+    rng, azimuth_deg = np.random.default_rng(0), 70 * time_s
+    decay = np.exp(-0.02 * time_s) * np.sin(2 * time_s)
+
+    def ringing() -> Floats:
+        return np.fft.irfft(np.fft.rfft(decay) * np.fft.rfft(rng.standard_normal(len(time_s))))
+
+    signals = {"azimuth": azimuth_deg, "rotor_speed": 11.7 + 0 * time_s}
+    signals |= {"tower_base_ss": ringing(), "tower_base_fa": ringing()}
+    for blade in range(3):
+        weight = 3e3 * np.sin(np.radians(azimuth_deg + 120 * blade))
+        signals[f"blade{blade + 1}_edge"] = weight + ringing()
     runs = {name: [Run(0, 10.0, values)] for name, values in signals.items()}
     with compiling():
-        summarise(turbine, plan_tracks(turbine), 0, 0, {}, runs)
+        summary, totals = summarise(plan.turbine, plan.tracks, 0, 0, {}, runs), Totals()
+        for number in range(_WINDOWS):
+            totals.add(replace(summary, start_ns=number * WINDOW_NS), plan, ())

@@ -8,10 +8,10 @@ from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, to_ns
 from rotorwatch.models.farm.fitting import scenario_channels
 from rotorwatch.models.farm.scenario import Scenario
 from rotorwatch.models.farm.turbine import SimulatedTurbine, Window
-from rotorwatch.models.signals.roles import ROLES
 from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.definition import TurbineType
+from rotorwatch.models.turbine.installation import Turbine
 
 
 class SimulatedFarm:
@@ -20,6 +20,7 @@ class SimulatedFarm:
     def __init__(self, scenario: Scenario, kind: TurbineType, design: Design) -> None:
         self.scenario, self.kind, self.start_ns = scenario, kind, to_ns(scenario.start)
         self.units = scenario_channels(scenario, design, kind.gear)
+        self.roles = Turbine(type=kind).roles
         self._plant = Plant.of(design, scenario.derating)
 
     def rounds(self, together: bool) -> Iterator[list[Window]]:
@@ -38,7 +39,7 @@ class SimulatedFarm:
                     yield windows
 
     def frame(self, window: Window) -> Frame:
-        """The channels that have a standard role. The others need settings of their own."""
-        channels = {name: values for name, values in window.channels.items() if name in ROLES}
+        """The channels that have a role. The others need settings of their own."""
+        channels = {name: values for name, values in window.channels.items() if name in self.roles}
         start_ns = self.start_ns + window.start_s * SECOND_NS
         return Frame(window.turbine, start_ns, self.scenario.rate_hz, channels)

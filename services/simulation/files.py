@@ -10,7 +10,6 @@ from rotorwatch.detectors.monitor.frames import SECOND_NS
 from rotorwatch.models.arrays import Integers
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.farm.turbine import Window
-from rotorwatch.models.signals.roles import ROLES
 from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document
 from rotorwatch.services.config.writing import toml_text
@@ -44,7 +43,7 @@ class FarmFolder:
         if kind not in shipped_catalogue().types:  # so that the folder stands by itself
             self._write_toml(_TYPE, catalogue.documents[kind])
             kind = _TYPE
-        others = [name for name in farm.units if name not in ROLES]
+        others = [name for name in farm.units if name not in farm.roles]
         defaults = {"type": kind, "ignored_columns": others}
         self._write_toml(_SETTINGS, {"defaults": defaults, "turbines": {n: {} for n in self.files}})
         scenario = farm.scenario.model_dump(mode="json", exclude_none=True)

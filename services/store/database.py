@@ -13,6 +13,7 @@ from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.frames import LAST_NS, to_datetime, to_ns
 from rotorwatch.detectors.monitor.persistence import Changes, decode, encode
 from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store import schema
 from rotorwatch.services.store.engine import open_engine, take_turns, writing
 from rotorwatch.services.store.snapshot import Snapshot
@@ -96,6 +97,8 @@ class Store:
         """Stores everything or nothing, and returns once it is durable."""
         version, changes = read_version + 1, write.changes
         row: dict[str, Any] = {"version": version, "checkpoint": encode(changes.checkpoint)}
+        if changes.totals or not read_version:
+            row["totals"] = encode(changes.totals or Totals(), compress=False)
         if write.settings_json is not None:
             row["settings"] = write.settings_json
         if write.status:
@@ -121,8 +124,8 @@ class Store:
             _insert(connection, schema.held_samples, turbine, samples)
             _replace(connection, schema.windows, turbine, summaries)
             _replace(connection, schema.marks, turbine, marks)
-            folded = changes.summaries or changes.marks or changes.alerts
-            alerts = _write_alerts(connection, turbine, changes) if folded else []
+            told = changes.totals or changes.alerts
+            alerts = _write_alerts(connection, turbine, changes) if told else []
             outgoing = [
                 {"version": version, "place": place, "topic": topic, "message": message}
                 for place, (topic, message) in enumerate(
@@ -227,17 +230,19 @@ def _replace(connection: Connection, table: Table, turbine: str, rows: Rows) -> 
 def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> list[Alert]:
     """Returns those that are new or changed. One that late data has shown to be groundless is
     ended, and never erased."""
-    table, checkpoint = schema.alerts, changes.checkpoint
+    table, groundless = schema.alerts, []
     earliest_ns = min((to_ns(alert.since) for alert in changes.alerts), default=LAST_NS)
     touched = table.c.ended_ns.is_(None) | (table.c.since_ns >= earliest_ns)
     query = select(table.c.alert).where(table.c.turbine == turbine, touched)
     stored = [decode(row, Alert) for row in connection.scalars(query)]
-    through = to_datetime(checkpoint.totals.through_ns)
-    groundless = [
-        msgspec.structs.replace(alert, ended=max(alert.since, through))
-        for alert in stored
-        if alert.ended is None and alert not in checkpoint.alerts
-    ]
+    if totals := changes.totals:
+        active = [*totals.health.alerts, changes.checkpoint.silence]
+        through = to_datetime(totals.through_ns)
+        groundless = [
+            msgspec.structs.replace(alert, ended=max(alert.since, through))
+            for alert in stored
+            if alert.ended is None and alert not in active
+        ]
     latest = {(a.kind, a.subject, to_ns(a.since)): a for a in (*groundless, *changes.alerts)}
     latest = {key: alert for key, alert in latest.items() if alert not in stored}
     rows = [

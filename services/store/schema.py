@@ -11,7 +11,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 
 metadata = MetaData()
 
@@ -34,6 +34,8 @@ turbines = Table(
     # The status of its closed windows.
     Column("status_version", BigInteger),
     Column("status", LargeBinary),
+    # Its closed windows, folded. Null until they are.
+    Column("totals", LargeBinary),
 )
 
 # Messages that were stored with a transaction, and wait to be published.

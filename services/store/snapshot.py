@@ -11,9 +11,12 @@ from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store.schema import held_samples, marks, turbines, windows
 
 _PAGE = 64
-_STATE = select(*turbines.c["version", "settings", "checkpoint", "silent_at_ns"]).where(
-    turbines.c.turbine == bindparam("turbine")
-)
+_OWN = turbines.c.turbine == bindparam("turbine")
+_STATE = select(
+    *turbines.c["version", "settings", "checkpoint", "source", "silent_at_ns"],
+    turbines.c.totals.is_(None).label("unfolded"),
+).where(_OWN)
+_TOTALS, _STATUS = (select(turbines.c[name]).where(_OWN) for name in ("totals", "status"))
 
 
 class Snapshot:
@@ -26,10 +29,20 @@ class Snapshot:
         self.version: int = row.version if row else 0
         self.settings_json: str | None = row.settings if row else None
         self.checkpoint = decode(row.checkpoint, Checkpoint) if row else Checkpoint()
+        self.source: int | None = row.source if row else None
+        self._totals: Totals | None = None
+        if row and row.unfolded:
+            self.checkpoint.unfolded_from_ns = -1
+
+    def totals(self) -> Totals:
+        if self._totals is None:
+            row = self._connection.scalar(_TOTALS, {"turbine": self.turbine})
+            self._totals = decode(row, Totals) if row else Totals()
+        return self._totals
 
     def stored_status(self) -> TurbineStatus | None:
-        query = select(turbines.c.status).where(turbines.c.turbine == self.turbine)
-        return decode(row, TurbineStatus) if (row := self._connection.scalar(query)) else None
+        row = self._connection.scalar(_STATUS, {"turbine": self.turbine})
+        return decode(row, TurbineStatus) if row else None
 
     def samples(self, window_ns: int) -> list[Samples]:
         query = (

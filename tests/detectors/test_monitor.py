@@ -283,7 +283,8 @@ def test_a_parked_turbine_neither_sets_the_baseline_nor_raises_an_alert(new_flee
     channels = {name: np.concatenate([parked[name], running[name], parked[name]]) for name in KEPT}
     status = feed(new_fleet(), frames_of(channels, RATE))
     assert status["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.28, rel=0.02)
-    assert status["modes"]["tower_ss_1"]["baseline_hz"] == pytest.approx(0.312, rel=0.005)
+    assert status["modes"]["tower_ss_1"]["baseline_hz"] is None
+    assert status["modes"]["tower_ss_1"]["shift"] == pytest.approx(0, abs=0.005)
     assert status["alerts"] == []
 
 

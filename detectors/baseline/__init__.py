@@ -1,0 +1,1 @@
+"""Each mode against the turbine's own past."""

@@ -1,0 +1,64 @@
+"""The detectors that judge a window by those before it."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import get_args
+
+import msgspec
+from msgspec.structs import replace
+
+from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.baseline.watch import ModalWatch
+from rotorwatch.detectors.monitor.edits import Edit, Part, struck, without
+from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.summary import WindowSummary
+from rotorwatch.detectors.rotor.watch import RotorWatch
+from rotorwatch.detectors.sensors.watch import SensorWatch
+
+
+class Health(msgspec.Struct):
+    sensors: SensorWatch = msgspec.field(default_factory=SensorWatch)
+    modes: ModalWatch = msgspec.field(default_factory=ModalWatch)
+    rotor: RotorWatch = msgspec.field(default_factory=RotorWatch)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return [*self.modes.alerts, *self.rotor.alerts, *self.sensors.alerts]
+
+    def add(
+        self, window: WindowSummary, after_ns: int, plan: Plan, edits: Sequence[Edit]
+    ) -> tuple[WindowSummary, list[Alert]]:
+        """Takes the window that follows the one at `after_ns`. Returns what can be trusted of it,
+        and the alerts that it changed. Sensors are judged first, so that they fool nothing else."""
+        turbine, start_ns, news = plan.turbine, window.start_ns, []
+        for edit in edits:
+            if (
+                edit.kind == "reset"
+                and not edit.undone
+                and after_ns < edit.first_window_ns <= start_ns
+            ):
+                news += self._reset(edit.parts or get_args(Part), edit.start)
+        gone = plan.resting_on(struck(edits, window))
+        window = without(window, gone, plan.tracks)
+        news += self.sensors.add(
+            start_ns, window.statistics, window.flaws, window.conditions, turbine.roles
+        )
+        window = without(window, plan.resting_on(self.sensors.distrusted), plan.tracks)
+        if window.rotor:
+            signatures = turbine.references.signatures if turbine.references else None
+            news += self.rotor.add(start_ns, window.rotor, window.conditions, signatures)
+        drifting = {alert.subject for alert in self.rotor.alerts if alert.kind == "sensor_drift"}
+        window = without(window, drifting, plan.tracks)
+        return window, news + self.modes.add(start_ns, window.modes, window.conditions, turbine)
+
+    def _reset(self, parts: Collection[str], moment: datetime) -> list[Alert]:
+        before = self.alerts
+        if "sensors" in parts:
+            self.sensors = SensorWatch()
+        if "rotor" in parts or (
+            "sensors" in parts and any(a.kind == "sensor_drift" for a in self.rotor.alerts)
+        ):
+            self.rotor = RotorWatch()
+        begun = tuple("blade" if part == "rotor" else part for part in parts)
+        self.modes.modes = {n: m for n, m in self.modes.modes.items() if not n.startswith(begun)}
+        return [replace(a, ended=max(moment, a.since)) for a in before if a not in self.alerts]

@@ -1,0 +1,73 @@
+"""What a shift in the frequencies may come from, and how large that cause would be."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorwatch.models.parameters import Parameters
+
+_PHRASES = {
+    "scour": "{size:.2g} m of scour",
+    "foundation_stiffness": "a foundation that has lost {size:.0%} of its stiffness",
+    "foundation_spring": "a foundation that gives as a spring of {inverse:,.0f} GNm/rad would",
+    "tower_stiffness": "a tower that has lost {size:.1%} of its stiffness",
+    "top_mass": "{size:,.1f} t of added mass at the top",
+    "blade_stiffness": "blades that have lost {size:.1%} of their stiffness",
+    "blade_mass": "{size:,.0f} kg of added mass on each blade, as from ice",
+    "shaft_stiffness": "a shaft that has lost {size:.1%} of its stiffness",
+}
+_ONE_BLADE = {
+    "blade_stiffness": "this blade having lost {size:.1%} of its stiffness",
+    "blade_mass": "{size:,.0f} kg of added mass on this blade",
+}
+_MODEL_ERROR = 0.15  # of a predicted shift
+_RIVAL = 4.0  # in χ²: causes that fit within this of the best cannot be told from it
+_MISFIT = 16.0
+
+
+class Effect(Parameters):
+    """The logarithm of each frequency's ratio to the sound one, at each size of a cause."""
+
+    sizes: tuple[float, ...]
+    shifts: dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A blade's cause is sized as if all three shared it, unless it is on `one_blade`."""
+
+    kind: str
+    size: float
+    misfit: float
+    one_blade: bool = False
+
+    @property
+    def phrase(self) -> str:
+        text = (_ONE_BLADE if self.one_blade else _PHRASES)[self.kind]
+        return text.format(size=self.size, inverse=1 / self.size)
+
+
+def likely_causes(
+    effects: Mapping[str, Effect], shifts: Mapping[str, tuple[float, float]], one_blade: bool
+) -> Sequence[Cause]:
+    """Those that explain each mode's shift and its standard deviation about equally well, in the
+    order of the effects. None does if the frequencies rose, or fell beyond the table."""
+    causes = []
+    for kind, effect in effects.items():
+        sizes = np.linspace(0, math.sqrt(effect.sizes[-1]), 400)[1:] ** 2
+        misfit = np.zeros(len(sizes))
+        for mode in shifts.keys() & effect.shifts.keys():
+            (shift, std), predicted = (
+                shifts[mode],
+                np.interp(sizes, effect.sizes, effect.shifts[mode]),
+            )
+            misfit += (predicted - shift) ** 2 / (std**2 + (_MODEL_ERROR * shift) ** 2)
+        best, alone = int(np.argmin(misfit)), one_blade and kind in _ONE_BLADE
+        if 0 < best < len(sizes) - 1 and misfit[best] < _MISFIT:
+            causes.append(
+                Cause(kind, float(sizes[best]) * (3 if alone else 1), float(misfit[best]), alone)
+            )
+    least = min((cause.misfit for cause in causes), default=0.0)
+    return [cause for cause in causes if cause.misfit < least + _RIVAL]
