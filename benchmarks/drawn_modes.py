@@ -9,11 +9,12 @@ error if it is the larger.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from msgspec.structs import replace
 
-from recordings import Recorded, scenario_of
+from recordings import Recorded, healthy, scenario_of, type_of
 from rotorwatch.detectors.baseline.watch import scales_hz
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.modal.kinds import MODE_KINDS, ModeEstimate
@@ -33,9 +34,15 @@ def turbine_of(kind: str) -> Turbine:
     return farm.with_references(farm.settings_for("T01"), None)
 
 
-def summary_of(window: Recorded, turbine: Turbine, tracks=None) -> WindowSummary:
+def summary_of(window: Recorded, turbine: Turbine) -> WindowSummary:
     runs = {name: [Run(window.start_ns, window.rate_hz, v)] for name, v in window.channels.items()}
-    return summarise(turbine, tracks or {}, window.start_ns, 0, {}, runs)
+    return summarise(turbine, {}, window.start_ns, 0, {}, runs)
+
+
+@cache
+def healthy_summaries(seed: int) -> Windows:
+    turbine = turbine_of(type_of(seed))
+    return [(summary_of(window, turbine), window.truths[0]) for window in healthy(seed)]
 
 
 class Donors:

@@ -2,6 +2,7 @@
 
 The broker, the database, the workers and the sender all run on this machine. The first seven
 minutes are sent as a backlog; the rest is sent as its time comes. Signals are from our simulator.
+Only two windows' samples are held, so that a run of half an hour reaches the deleting of old ones.
 """
 
 import argparse
@@ -19,18 +20,18 @@ from threading import Event, Thread
 ROOT = Path(__file__).resolve().parent.parent
 sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "deploy" / "kafka")]
 
-import numpy as np  # noqa: E402
-from kafka import KafkaConsumer, TopicPartition  # noqa: E402
+import numpy as np
+from kafka import KafkaConsumer, TopicPartition
 
-from broker import Broker, free_port  # noqa: E402
-from designs import plant  # noqa: E402
-from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame  # noqa: E402
-from rotorwatch.models.arrays import Floats  # noqa: E402
-from rotorwatch.models.turbine.load_case import LoadCase  # noqa: E402
-from rotorwatch.services.config.farm import load_farm  # noqa: E402
-from rotorwatch.services.outlets.broker import BrokerOutlet  # noqa: E402
-from servers import COMMAND, Postgres, until  # noqa: E402
-from support import START_NS  # noqa: E402
+from broker import Broker, free_port
+from designs import plant
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.turbine.load_case import LoadCase
+from rotorwatch.services.config.farm import load_farm
+from rotorwatch.services.outlets.broker import BrokerOutlet
+from servers import COMMAND, Postgres, until
+from support import START_NS
 
 CHANNELS = (
     *("wind_speed", "power", "rotor_speed", "azimuth", "pitch", "shaft_torque"),
@@ -80,7 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turbines", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--windows", type=int, default=2)
+    parser.add_argument("--windows", type=int, default=3)
     options = parser.parse_args()
     turbines, records = options.turbines, [record(wind) for wind in WINDS_MS]
     with ExitStack() as stack:
@@ -92,7 +93,8 @@ def main() -> None:
         postgres.start()
         url, config, log = postgres.new_database(), folder / "farm.toml", folder / "workers.log"
         config.write_text(
-            f'[defaults]\ntype = "nrel-5mw-land"\n[kafka]\nbrokers = ["{broker.address}"]\n'
+            f'[defaults]\ntype = "nrel-5mw-land"\nheld_windows = 2\n'
+            f'[kafka]\nbrokers = ["{broker.address}"]\n'
         )
         output, workers = stack.enter_context(log.open("w")), []
         for _ in range(options.workers):

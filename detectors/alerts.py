@@ -9,7 +9,7 @@ StructuralKind = Literal["frequency_shift", "disbond", "mass_imbalance", "ice", 
 SensorKind = Literal[
     "sensor_stuck", "sensor_clipped", "sensor_spikes", "sensor_drift", "sensor_dead"
 ]
-Evidence = dict[str, float | str | None]
+Evidence = dict[str, int | float | str | None]
 
 
 class Alert(msgspec.Struct, frozen=True):

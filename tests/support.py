@@ -109,3 +109,16 @@ def as_json(frame):
         "rate_hz": frame.rate_hz,
         "channels": {label: values.tolist() for label, values in frame.channels.items()},
     }
+
+
+def close_pair(seed, modes, channels=2, **options):
+    """Two tower modes at right angles, under the rotor's harmonics, seen by pairs of sensors at
+    several heights that are turned by a random angle. Also the rotor's angle and the shapes."""
+    rng = np.random.default_rng([seed, 2])
+    harmonics, angle = operating(seed, (), **options)
+    turned = rng.uniform(0, np.pi) + np.pi / 2 * np.arange(channels)
+    heights = 1 - 0.1 * (np.arange(channels) // 2 * 2)
+    shapes = heights * np.array([np.cos(turned), np.sin(turned)])[: len(modes)]
+    motion = np.array([resonance(rng, len(angle), 20.0, *mode) for mode in modes])
+    signals = shapes.T @ motion + rng.uniform(0.3, 1, (channels, 1)) * (harmonics - 1000)
+    return signals + 0.1 * rng.standard_normal(signals.shape), angle, shapes

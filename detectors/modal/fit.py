@@ -47,16 +47,16 @@ class Resonance:
 def _score(bins: Floats, at: Floats, slope: Floats, information: Floats) -> float:
     """The negative log-posterior. Fills in its gradient and the Fisher information.
 
-    The rows of `bins` are ln f, the density, and ln g.
+    The rows of `bins` are ln f, f², the density, and ln g.
     """
-    log_f, density, hump = bins[0], bins[1], bins[2]
+    log_f, squares, density, hump = bins[0], bins[1], bins[2], bins[3]
     slope[:] = 0.0
     information[:] = 0.0
     row = np.empty(_PARAMETERS)
-    cost, zeta2 = 0.0, math.exp(2 * at[1])
+    cost, scale, zeta2 = 0.0, math.exp(-2 * at[0]), math.exp(2 * at[1])
     for i in range(len(log_f)):
         log_r = log_f[i] - at[0]
-        r2 = math.exp(2 * log_r)
+        r2 = squares[i] * scale
         below = (1 - r2) ** 2 + 4 * zeta2 * r2
         mode = math.exp(at[2] + at[4] * log_r + (1 + at[6]) * hump[i]) / below
         floor = math.exp(at[3] + at[5] * log_r)
@@ -69,8 +69,11 @@ def _score(bins: Floats, at: Floats, slope: Floats, information: Floats) -> floa
         cost += math.log(model) + density[i] / model
         for j in range(_PARAMETERS):
             slope[j] += row[j] * (1 - density[i] / model)
-            for k in range(_PARAMETERS):
+            for k in range(j + 1):
                 information[j, k] += row[j] * row[k]
+    for j in range(_PARAMETERS):
+        for k in range(j):
+            information[k, j] = information[j, k]
     for j, prior in ((4, _TILT_PRIOR), (5, _TILT_PRIOR), (6, _HUMP_PRIOR)):
         cost += prior * at[j] ** 2 / 2
         slope[j] += prior * at[j]
@@ -156,7 +159,7 @@ def fit_resonance(
     density = spectrum.density[first:stop] / scale
     log_f = np.log(np.arange(first, stop) * spectrum.step_hz)
     log_hump = np.zeros(len(log_f)) if hump is None else np.log(hump / hump[peak - first])
-    bins = np.array([log_f, density, log_hump])
+    bins = np.array([log_f, np.exp(2 * log_f), density, log_hump])
     floor = max(float(level[first:stop].min()) / scale / 2, 1e-14)
     area_zeta = min(max(float(density.sum()) / (np.pi * peak), 1e-3), 0.2)
     starts = [

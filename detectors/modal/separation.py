@@ -18,6 +18,7 @@ _ROUNDS = 4
 _SMOOTHING = 0.012, 4
 # A phase between channels must add this much log-likelihood. Gyroscopic coupling gives one.
 _PHASE_EVIDENCE = 6.0
+_ONE_SOURCE = 0.3
 _ONE_SIGNAL = 1e-9  # a second direction with less of the power than this is rounding
 
 
@@ -43,6 +44,8 @@ def separated(spectra: Sequence[Spectrum], peak: Resonance) -> tuple[Spectrum, S
     offsets = np.arange(band.start, band.stop) * step_hz - peak.frequency_hz
     resonant = 1 / (1 + (offsets / max(peak.half_width_hz, 2 * step_hz)) ** 2)
     pair, wholly = plane @ whole[:, band], np.ones(len(offsets))
+    if _tilt_leaves(pair, offsets) < _ONE_SOURCE:
+        return None
 
     # Modes may differ in width or in frequency: one start for each.
     starts = ((resonant, wholly), (resonant * (offsets < 0), resonant * (offsets >= 0)))
@@ -55,6 +58,15 @@ def separated(spectra: Sequence[Spectrum], peak: Resonance) -> tuple[Spectrum, S
     observed_s = min(spectrum.observed_s for spectrum in spectra)
     first, second = (Spectrum(row, step_hz, observed_s) for row in mixing[order] @ plane @ whole)
     return first, second
+
+
+def _tilt_leaves(pair: Complexes, offsets: Floats) -> float:
+    """The share of the weaker direction that is not the stronger times a smooth function of the
+    frequency. An acceleration and a strain of one mode differ only by that."""
+    weaker, stronger = pair / np.sqrt(_levels(pair)[0])
+    terms = stronger[:, None] * np.vander(offsets / np.ptp(offsets), 3)
+    rest = weaker - terms @ np.linalg.lstsq(terms, weaker)[0]
+    return float(np.vdot(rest, rest).real / np.vdot(weaker, weaker).real)
 
 
 def _levels(coordinates: Complexes) -> Floats:

@@ -107,9 +107,11 @@ def remaining_life(usage: Usage, uncertainty: LifeUncertainty) -> LifeBand:
     sampling, calibration, prior = _normal_scores()
     gauge = np.exp(usage.slope * uncertainty.calibration * calibration)
     rate = usage.rate_per_year * gauge * np.exp(rate_spread(usage, uncertainty) * sampling)
-    before = usage.prior_damage * np.exp(usage.prior_spread * prior)
+    before = usage.prior_damage and usage.prior_damage * np.exp(usage.prior_spread * prior)
     years = (usage.limit - before - usage.damage * gauge) / rate - usage.unobserved_years
-    ranks = np.arange(len(years))
-    places = np.array([0.1, 0.5, 0.9]) * ranks[-1]  # as np.quantile, in a quarter of its time
-    p10, p50, p90 = np.interp(places, ranks, np.sort(np.maximum(years, 0.0))).tolist()
+    ordered = np.sort(np.maximum(years, 0.0))
+    places = [
+        divmod(share * (len(years) - 1), 1) for share in (0.1, 0.5, 0.9)
+    ]  # np.quantile is slow
+    p10, p50, p90 = (float((1 - x) * ordered[int(n)] + x * ordered[int(n) + 1]) for n, x in places)
     return LifeBand(p10, p50, p90)

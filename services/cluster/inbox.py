@@ -13,6 +13,7 @@ _OVERHEAD_BYTES = 4000  # of a message's objects, however small it is
 # A transaction costs several milliseconds whatever it holds. So the more turbines a worker has, the
 # longer frames gather: but not once one of them ends a window, whose status is then awaited.
 _SHORTEST_WAIT_S, _WAIT_PER_TURBINE_S, _LONGEST_WAIT_S = 0.5, 0.08, 40.0
+_PRESSED_S = 8.0  # by then every turbine that is on time has ended its window
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class _Tray:
     due_s: float = math.inf
     letters: list[Letter] = field(default_factory=list)
     urgent: int = 0  # so many letters reach to the last one that ends a window
+    urgent_since_s: float = math.inf
 
 
 class Inbox:
@@ -69,6 +71,10 @@ class Inbox:
     def full(self) -> bool:
         return self._bytes >= LARGEST_BYTES
 
+    def pressed(self, now_s: float) -> bool:
+        """Whether windows' ends have waited so long that reading on would only delay them."""
+        return any(t.urgent and now_s > t.urgent_since_s + _PRESSED_S for t in self._trays.values())
+
     def holds(self, partition: int) -> bool:
         return partition in self._trays
 
@@ -78,7 +84,8 @@ class Inbox:
         tray = self._trays.setdefault(letter.partition, _Tray())
         tray.due_s = min(tray.due_s, now_s + min(max(wait_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
         tray.letters.append(letter)
-        tray.urgent = len(tray.letters) if ends_window else tray.urgent
+        if ends_window:
+            tray.urgent, tray.urgent_since_s = len(tray.letters), min(tray.urgent_since_s, now_s)
         self._bytes += letter.size
 
     def take(self, now_s: float, hurry: bool = False) -> list[Letter]:

@@ -5,7 +5,6 @@ is durable in the store, in the order of its partition, and the store counts a r
 """
 
 import asyncio
-import gc
 import logging
 import os
 import time
@@ -19,6 +18,7 @@ import mode
 from rotorwatch.services.cluster import topics
 from rotorwatch.services.cluster.clerk import Clerk, StoppedError
 from rotorwatch.services.cluster.inbox import Inbox, Letter, read_frames
+from rotorwatch.services.cluster.memory import tune_memory
 from rotorwatch.services.cluster.producer import Producer
 from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
 from rotorwatch.services.config.secrets import read_secret
@@ -51,8 +51,13 @@ class _Worker:
                 Letter(*origin, *read_frames(value, arrived_ns), event), time.monotonic()
             )
             self._read_to[message.partition] = message.offset + 1
-            while self._inbox.full:
+            while self._inbox.full or (self._inbox.pressed(time.monotonic()) and self._flowing):
                 await asyncio.sleep(_TICK_S)
+
+    @property
+    def _flowing(self) -> bool:
+        """False in a rebalance or a stop, which wait for all that was read to be stored."""
+        return not self._app.should_stop and self._app.flow_control.is_active()
 
     async def assigned(self, app: Any, partitions: set[Any], **_: Any) -> None:
         self._assigned = {one.partition: one for one in partitions}
@@ -65,7 +70,7 @@ class _Worker:
         watched_s = 0.0
         try:
             while not stopping.is_set():
-                rebalancing = self._app.should_stop or not self._app.flow_control.is_active()
+                rebalancing = not self._flowing
                 if letters := self._inbox.take(time.monotonic(), hurry=rebalancing):
                     await asyncio.to_thread(self._clerk.file, letters)
                     for letter in letters:
@@ -163,7 +168,7 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
     app.on_partitions_assigned.connect(worker.assigned)
     app.on_before_shutdown.connect(stop, weak=False)
     app.finalize()
-    gc.freeze()  # every full collection would otherwise walk through all that was imported
+    tune_memory()
     Thread(target=_limit_stop, args=(app, worker), daemon=True).start()
     try:
         runner = faust.Worker(app, loop=loop, loglevel="ERROR", quiet=True, redirect_stdouts=False)

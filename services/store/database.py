@@ -230,20 +230,22 @@ def _replace(connection: Connection, table: Table, turbine: str, rows: Rows) -> 
 def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> list[Alert]:
     """Returns those that are new or changed. One that late data has shown to be groundless is
     ended, and never erased."""
-    table, groundless = schema.alerts, []
+    table, groundless, active = schema.alerts, [], []
     earliest_ns = min((to_ns(alert.since) for alert in changes.alerts), default=LAST_NS)
     touched = table.c.ended_ns.is_(None) | (table.c.since_ns >= earliest_ns)
     query = select(table.c.alert).where(table.c.turbine == turbine, touched)
     stored = [decode(row, Alert) for row in connection.scalars(query)]
     if totals := changes.totals:
-        active = [*totals.health.alerts, changes.checkpoint.silence]
+        active = [*totals.health.alerts, *filter(None, [changes.checkpoint.silence])]
         through = to_datetime(totals.through_ns)
         groundless = [
             msgspec.structs.replace(alert, ended=max(alert.since, through))
             for alert in stored
             if alert.ended is None and alert not in active
         ]
-    latest = {(a.kind, a.subject, to_ns(a.since)): a for a in (*groundless, *changes.alerts)}
+    latest = {
+        (a.kind, a.subject, to_ns(a.since)): a for a in (*groundless, *changes.alerts, *active)
+    }
     latest = {key: alert for key, alert in latest.items() if alert not in stored}
     rows = [
         {

@@ -129,10 +129,12 @@ class Farm:
         self.during(fault)
 
     def worker_added(self):
-        if len(self.workers) > 2:
-            self.stop(self.some_worker())
+        """Then one is told to stop while frames flow. It must store what it holds, unforced."""
         self.workers.append(self.cluster.worker(self.url).wait_for("first sight"))
         self.during(lambda: self.workers[-1].wait_for(READING))
+        leaving = self.some_worker()
+        self.during(lambda: self.stop(leaving))
+        assert "without waiting" not in leaving.log.read_text()
 
     def worker_frozen_and_woken(self):
         """It sleeps until another has taken over its turbines and stored newer frames of them."""

@@ -46,6 +46,8 @@ def test_the_ends_of_windows_go_before_all_else_and_each_partition_keeps_its_ord
     for offset, start_s in enumerate((580, 590, 600, 610)):
         for partition in (0, 1):
             box.put(letter(partition, offset, start_s), 1.0)
+    assert (box.pressed(2.0), box.pressed(20.0)) == (False, True)
     taken = [[(one.partition, one.offset) for one in box.take(9.0 + step)] for step in range(5)]
     assert taken[:2] == [[(0, 0), (0, 1)], [(1, 0), (1, 1)]]
     assert taken[2:] == [[(2, 0)], [(0, 2), (0, 3)], [(1, 2), (1, 3)]]
+    assert not box.pressed(20.0)

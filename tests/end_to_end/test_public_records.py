@@ -1,6 +1,7 @@
 """The commands on measured data and on OpenFAST's output, against figures from other tools."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -96,3 +97,30 @@ def test_the_spars_side_side_mode_is_within_three_percent(data, cli, name):
             [],
             "continue",
         )
+
+
+def test_the_measured_tower_has_two_modes_near_0_375_hz_and_0_80_hz_is_a_harmonic(data, cli):
+    """pyOMA2 finds the same pair, and more at 1.48 to 1.56 Hz."""
+    found = cli("modes", data / "measured/tower_accelerations.tdms", "--json").json
+    below = [mode["frequency_hz"] for mode in found["modes"] if mode["frequency_hz"] < 4]
+    assert below == pytest.approx([0.375, 0.375, 1.52, 1.52], rel=0.03)
+    assert below[:2] == pytest.approx([0.375, 0.375], rel=0.01)
+    assert pytest.approx(0.80, rel=0.01) in found["harmonics_hz"]
+    first, second = ([*mode["shape"].values()][-2:] for mode in found["modes"][:2])
+    assert abs(np.dot(first, second)) < 0.2 * np.linalg.norm(first) * np.linalg.norm(second)
+
+
+@pytest.mark.parametrize("kind", ["generic", "nrel-5mw-monopile"])
+def test_no_measured_record_raises_an_alert(data, cli, kind):
+    sensors = "".join(
+        f'TW_ACC_LAT69_031deg_{axis} = {{ unit = "g", heading_deg = {deg} }}\n'
+        for axis, deg in (("X", 31), ("Y", 121))
+    )
+    Path("tower.toml").write_text(f'[defaults]\ntype = "{kind}"\n[defaults.channels]\n{sensors}')
+    tower = cli(
+        "replay", data / "measured/tower_accelerations.tdms", "--config", "tower.toml", "--json"
+    )
+    assert tower.turbine["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.375, rel=0.01)
+    config = "--config", ROOT / "examples/blade-record.toml"
+    blades = cli("replay", data / "measured/blade_moments.csv", *config, "--store", "b", "--json")
+    assert tower.turbine["alerts"] == blades.turbine["alerts"] == []
