@@ -38,14 +38,16 @@ _BOUNDS = {
 }  # fmt: skip
 # Signatures are from steady wind. They may be out by a share of themselves, and by a share of what
 # is small in that channel for every such amount in the lead.
-_TOLERANCE, _LINE_TOLERANCE, _CROSSTALK = 0.25, 0.4, 0.15
+_TOLERANCE, _LINE_TOLERANCE, _CROSSTALK = 0.25, 0.3, 0.15
 # Costs: of an indicator that moves by itself, of a fault of the structure, what an explanation
 # already given saves, and the least difference that settles a question.
 _ALONE, _STRUCTURAL, _STANDING, _DECISIVE = 25.0, 22.0, 10.0, 8.0
+_UNPLACED = 0.6  # the last, for gauges along the blade, which feel where on it a mass sits
 _LEAK = 0.05  # of one blade's change, into what the other two differ by
 _MARGIN = 1.5  # on a fault's tolerance, before what it leaves is taken for a second fault
-_VAGUEST = 3.0  # the most that a loose prediction costs
-_SIGNIFICANT = 3.5  # standard deviations
+_FREE = 3.0  # the cost of letting an indicator move by any amount
+_SIGNIFICANT, _HINTED = 3.5, 1.5  # standard deviations
+_SHARED = 0.35  # of one gauge's change: what most others may show, if it is to be that gauge's own
 _FEWEST_COUNTED = 3
 
 
@@ -64,7 +66,7 @@ class Finding:
 
     @property
     def gauge(self) -> str:
-        return self.lead.split()[0]
+        return self.lead.partition(" ")[0]
 
     @property
     def key(self) -> str:
@@ -133,7 +135,8 @@ class _Search:
     @property
     def across(self) -> Floats:
         across: Floats = self.along @ np.array([np.roll(ACROSS, b) for b in range(BLADES)]).T
-        return across * self.bladed[:, None]
+        across[~self.bladed] = 0
+        return across
 
     def _cost(self, along: Floats, across: Floats, variance: Floats, blade: int) -> Floats:
         """Of each indicator's misses. No miss costs more than a fault of its own gauge."""
@@ -160,16 +163,19 @@ class _Search:
         rows, lines, lead = self.averages.rows, self.averages.lines, self.names.index(name)
         along, across, change = self.along[:, blade], self.across[:, blade], self.along[lead, blade]
         effects = rows["effects"][:, FAULTS.index(fault) :: len(FAULTS)].astype(float)
-        expected, between = (effects * change / effects[lead, 0]).T
+        expected, between = (effects * change / (effects[lead, 0] or math.nan)).T
         # The installer chose which way the blades count, and edgewise and pitching moments too.
         signless = np.array([n.endswith("level") and n != "flap level" for n in self.names])
         expected = np.where(signless | lines, np.copysign(expected, along), expected) * self.counted
         between = np.copysign(between, across) * self.counted
-        crosstalk = _CROSSTALK * rows["smallest"] * change / rows["smallest"][lead]
+        crosstalk = np.where(self.local & (fault == "mass_imbalance"), _UNPLACED, _CROSSTALK)
+        crosstalk *= rows["smallest"] * change / rows["smallest"][lead]
         share = np.where(lines, _LINE_TOLERANCE, _TOLERANCE)
+        share = np.sqrt(share**2 + self.variance[lead] / change**2)
         tolerance = np.hypot(share * np.hypot(expected, between), crosstalk)
         bounds = _BOUNDS[fault] if name == _LEADS[fault][0] else {}
         loose = np.array([bounds.get(each, 1e9) * abs(change) for each in self.names])
+        free = np.isnan(expected) & [each not in bounds for each in self.names]
         tolerance = np.where(np.isnan(expected), loose, tolerance)
         expected, between = np.nan_to_num(expected), np.nan_to_num(between)
         expected[lead], tolerance[lead] = change, _TOLERANCE * abs(between[lead])
@@ -177,7 +183,7 @@ class _Search:
         costs = self._cost(along - expected, across - between, self.variance + tolerance**2, blade)
         agree = (along**2 + across**2 > _SIGNIFICANT**2 * self.variance) & (costs < _ALONE / 2)
         agree &= self.counted
-        costs += np.minimum(np.log1p(tolerance**2 / self.variance), _VAGUEST)
+        costs += _FREE * free
         others = tuple(
             each for each, a in zip(self.names, agree, strict=True) if a and each != name
         )
@@ -202,7 +208,7 @@ class _Search:
                 likely = change * effect > 0
             else:
                 likely = blade == np.abs(self.along[row]).argmax()
-            if likely and change**2 > _SIGNIFICANT**2 * self.variance[row]:
+            if likely and change**2 > _HINTED**2 * self.variance[row]:
                 fits.append((self._fit(fault, name, blade, unexplained), blade))
         best, blade = max(fits, key=lambda each: each[0].saved, default=(None, 0))
         if best is None or best.saved <= 0:
@@ -226,8 +232,24 @@ class _Search:
                 blade = int(np.abs(self.along[row]).argmax())
                 allowed = self.variance[row] + (_LEAK * self.along[row, blade]) ** 2
                 clear = self.bladed[row] and across[row, blade] ** 2 < _SIGNIFICANT**2 * allowed
-                odd.append((self.names[row], blade if clear else None))
+                if self._stands_out(row, blade):
+                    odd.append((self.names[row], blade if clear else None))
+                elif self.names[row].startswith("torsion "):
+                    odd.append((self.names[row], None))
         return odd
+
+    def _stands_out(self, row: int, blade: int) -> bool:
+        """A pitching moment that changes all along a blade is a change of load. It is no fault of
+        one station, and the gauge at the root speaks for it."""
+        gauge, figure = self.names[row].split()
+        alike = np.array([n.startswith("torsion") and n.endswith(figure) for n in self.names])
+        alike[row] = False
+        if not gauge.startswith("torsion") or not alike.any():
+            return True
+        scale = self.averages.rows["common" if figure == "swing" else "smallest"]
+        own, others = self.along[row, blade] / scale[row], self.along[alike, blade] / scale[alike]
+        pair = alike.sum() == 1 and self.local[alike].all()  # one disbond may cover both
+        return bool(pair or np.sort(others / own)[(len(others) - 1) // 2] < _SHARED)
 
     def rose(self, name: str, blade: int) -> bool:
         if name not in self.names:
@@ -246,6 +268,8 @@ def diagnose(
     while len(findings) < BLADES and (found := search.structural()):
         findings.append(found)
     odd, explained = dict(search.odd_ones()), bool(findings)
+    # A fault explains what it has moved before it is itself large enough to report.
+    findings = [f for f in findings if averages.read(f.lead, "moved") or f.key in standing]
     if odd.get("flap level", -1) != odd.get("flap swing"):  # it is no gain of one gauge
         odd |= {"flap swing": None} if "flap swing" in odd else {}
     for blade in range(BLADES):
@@ -273,24 +297,20 @@ def _of_gauges(
     """What is left on one blade is a disbond, a fault of a gauge, or nothing that we know."""
     gauges = list(dict.fromkeys(name.split()[0] for name in names))
     # A disbond makes the gauges over it read high, and leaves the moment at the root as it was.
-    over = [
-        gauge
-        for gauge in gauges
-        if gauge.startswith("torsion_")
-        and search.rose(f"{gauge} swing", blade)
-        and not search.rose("torsion swing", blade)
-    ]
+    over = [g for g in gauges if g.startswith("torsion_") and search.rose(f"{g} swing", blade)]
     if law:
         over.sort(key=lambda gauge: law.reached_m.get(gauge, math.inf))
         over = [gauge for gauge in over if gauge in law.reached_m or len(over) > 1]
     findings = []
+    if law and Finding("disbond", blade, "").key in search.standing:
+        gauges = [gauge for gauge in gauges if gauge not in law.reached_m]
     if over:
         lead, *others = (f"{gauge} swing" for gauge in over)
         findings.append(Finding("disbond", blade, lead, tuple(others), bool(others)))
     faulty = []
     for gauge in (gauge for gauge in gauges if gauge not in over):
         lead, *others = (name for name in names if name.split()[0] == gauge)
-        settled = search.saved.get((gauge, blade), -math.inf) < -_DECISIVE
+        settled = bool(search.saved.get((gauge, blade), -math.inf) < -_DECISIVE)
         settled &= not (gauge.startswith("torsion_") and search.rose(f"{gauge} swing", blade))
         faulty.append(Finding("gauge", blade, lead, tuple(others), settled))
     new = [finding.lead for finding in faulty if finding.key not in search.standing]

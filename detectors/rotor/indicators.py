@@ -21,7 +21,7 @@ _AXES = [(math.cos(turn), math.sin(turn)) for turn in (0, 2 * math.pi / 3, 4 * m
 # The smallest change that is looked for, as a share of the indicator's size; half of it is let
 # pass. On the NREL 5 MW that is 0.3° of pitch, 75 kg on a blade, 0.7 m of disbond, 170 kg of ice.
 _SMALLEST = {"level": 0.03, "swing": 0.01, "line": 0.1, "weight": 0.02}
-_SMALLEST |= {"flap swing": 0.05, "torsion swing": 0.02}
+_SMALLEST |= {"flap swing": 0.05, "torsion swing": 0.04}
 # How far a healthy indicator may depend on each term before anything is learnt, as shares of its
 # size. The terms are: a constant; what the three gauges read on average, which takes up their
 # unequal gains; thrust; speed; pitch in tens of degrees, and its square; tens of kelvins.
@@ -66,7 +66,7 @@ def indicators(seen: RotorWindow, conditions: Conditions, units: dict[str, float
         level, swing, spread = sum(found.level) / 3, sum(found.swing) / 3, found.spread
         for name, (a, b, c), common, error, size in (
             (f"{gauge} level", found.level, level, found.level_error, math.hypot(level, spread)),
-            (f"{gauge} swing", found.swing, swing, found.swing_error, max(swing, spread / 2)),
+            (f"{gauge} swing", found.swing, swing, found.swing_error, max(swing, spread)),
         ):
             apart = a - (b + c) / 2, b - (a + c) / 2, c - (a + b) / 2
             own = common / units.setdefault(name, size)

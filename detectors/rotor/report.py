@@ -20,7 +20,7 @@ _FREEZING_C = 2.0
 _GRAVITY = 9.80665
 _UNITS = {"pitch_offset": "deg", "mass_imbalance": "kg", "ice": "kg", "disbond": "m"}
 _FIGURES = {"level": "mean", "swing": "1P amplitude"}
-NO_MODEL = "This type has no model to give a size."
+_NO_MODEL = "A size needs a type with a model, and the pitch."
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -43,13 +43,13 @@ def size_of(averages: Averages, finding: Finding, law: DisbondLaw | None) -> Est
     cause, lead = finding.cause, finding.lead
     if cause == "disbond":
         if law is None or finding.gauge not in law.reached_m:
-            return Estimate(reason="The model's disbond does not reach it." if law else NO_MODEL)
+            return Estimate(reason="The model's disbond does not reach it." if law else _NO_MODEL)
         gain, deviation = gain_of(averages, lead, finding.blade)
         value, low, high = (law.length_m(gain + z * deviation) for z in (0, -_95, _95))
         return Estimate(value, low, max(high, law.reached_m[finding.gauge]))
     effect = averages.effect(lead, "mass_imbalance" if cause == "ice" else cause)
     if not abs(effect) > 0:
-        return Estimate(reason=NO_MODEL)
+        return Estimate(reason=_NO_MODEL)
     effect *= _ICE_ARM if cause == "ice" else 1
     change, deviation = averages.change(lead, finding.blade)
     value = change / effect

@@ -28,21 +28,19 @@ FIELDS = [
 ERROR_RATE = 1e-8
 THRESHOLD = -math.log(ERROR_RATE)
 FEWEST_WINDOWS = 6  # no shorter run decides anything, so that a freak hour cannot
-_DOUBTS = (
-    3.5  # a departure within this many of the baseline's standard deviations speaks for health
-)
+_DOUBTS = 3.0  # this many of the baseline's standard deviations are let pass as well
 _MEMORY = 36  # windows
 _SIDES = np.array([1.0, -1.0])[:, None]
 
 
 def weigh(rows: Records, found: Departures, chosen: Flags, minute: int) -> Flags:
-    """Returns the rows that have now moved, or come back. One that has moved is held by half the
-    change that it took."""
-    shift = np.maximum(
-        found.smallest, np.maximum(2 * _DOUBTS * found.doubt, np.sqrt(found.noise) / 2)
-    )
+    """Returns the rows that have now moved, or come back. One that has moved is tested for half
+    the change that it shows."""
+    shift = np.maximum(found.smallest + 2 * _DOUBTS * found.doubt, np.sqrt(found.noise) / 2)
     before = rows["moved"].copy()
-    shift = np.where(before, shift / 2, shift)[:, None, None]
+    shift = np.where(before, np.maximum(shift, np.abs(rows["mean"]).max(axis=1)) / 2, shift)[
+        :, None, None
+    ]
     steps = (_SIDES * found.values[:, None] - shift / 2) * shift / found.noise[:, None, None]
     most = THRESHOLD / (FEWEST_WINDOWS - 0.5)
     steps = np.clip(steps, np.where(before, -most, -np.inf)[:, None, None], most)

@@ -54,6 +54,7 @@ class RotorWatch(msgspec.Struct):
     averaged: int = 0
     outside: bool = False
     raised: dict[str, _Raised] = msgspec.field(default_factory=dict)
+    onsets: dict[str, int] = msgspec.field(default_factory=dict)
 
     @property
     def alerts(self) -> list[Alert]:
@@ -98,9 +99,9 @@ class RotorWatch(msgspec.Struct):
         if tested.any():
             self._test(table, rows, watched, found, tested, window_ns)
             effects = np.full((len(rows), 2 * len(FAULTS)), np.nan)
-            if signatures:
+            if signatures and conditions.pitch_deg is not None:
                 names = ["edge swing" if name == WEIGHT else name for name in watched.names]
-                effects = signatures.changes_at(names, seen.rpm, conditions.pitch_deg or 0.0)
+                effects = signatures.changes_at(names, seen.rpm, conditions.pitch_deg)
             sequential.average(rows, watched, found, effects, tested)
             self.averaged += 1
         if not whole:
@@ -169,14 +170,28 @@ class RotorWatch(msgspec.Struct):
                 if alike and abs(size - known.written) < _UPDATED_BY * abs(known.written):
                     continue
                 since, raised = known.alert.since, known.alert.raised or now
-            elif ending & set(names) or not (finding.settled or self.averaged >= _PATIENCE):
+            elif ending & set(names) or not self._ripe(finding, averages):
                 continue
             else:
-                onsets = [averages.read(n, "since") for n in names if averages.read(n, "moved")]
-                since, raised, least = to_datetime(int(median_high(onsets)) * _MINUTE_NS), now, size
+                since, raised, least = self._onset(finding, averages), now, size
             news.append(alert_of(averages, finding, law, air_c, since, raised))
             self.raised[key] = _Raised(finding, news[-1], size, least)
         return news
+
+    def _onset(self, finding: Finding, averages: Averages) -> datetime:
+        """Later than that of the last such alert, since the onset is part of an alert's name."""
+        names = finding.lead, *finding.others
+        moved = [name for name in names if averages.read(name, "moved")]
+        minute = median_high(int(averages.read(name, "since")) for name in moved or names)
+        alike = finding.key.replace("blade_stiffness", "unknown")
+        self.onsets[alike] = max(minute, self.onsets.get(alike, -1) + 1)
+        return to_datetime(self.onsets[alike] * _MINUTE_NS)
+
+    def _ripe(self, finding: Finding, averages: Averages) -> bool:
+        """The averages bear the test out, and have had time to settle a doubt."""
+        change, deviation = averages.change(finding.lead, finding.blade)
+        large = abs(change) > averages.read(finding.lead, "smallest") / 2 + 2 * deviation
+        return large and (finding.settled or self.averaged >= _PATIENCE)
 
 
 def _over(old: _Raised, findings: dict[str, Finding], averages: Averages, now: datetime) -> bool:
@@ -194,7 +209,7 @@ def _over(old: _Raised, findings: dict[str, Finding], averages: Averages, now: d
         )
         return doubtful or any(each.gauge == old.finding.gauge for each in heirs)
     size, deviation = _measure(averages, old.finding)
-    return size * math.copysign(1, old.least) + deviation < abs(old.least) / 2
+    return size * math.copysign(1, old.least) + 1.5 * deviation < abs(old.least) / 2
 
 
 def _measure(averages: Averages, finding: Finding) -> tuple[float, float]:
