@@ -28,9 +28,11 @@ from rotorwatch.detectors.modal.pooling import pool
 from rotorwatch.detectors.modal.window import thinned
 from support import close_pair
 
-RATE_HZ, HIGHEST_HZ, WINDOWS, REACH = 10.0, 1.0, 24, 0.05
+RATE_HZ, HIGHEST_HZ, WINDOWS, REACH = 10.0, 3.8, 16, 0.05
+BELOW_HZ = 0.8  # up to here the tower has no other mode, so any other pole is false
 PAIR = (0.312, 0.01), (0.324, 0.03)
-PEERS = [(1, "hier_avg"), (4, "hier_avg"), (4, "Reynders"), (4, "Neu")]
+# Of its recipes Reynders, Neu and hier_avg, the last found the most modes on other seeds.
+PEERS = [(1, "hier_avg"), (4, "hier_avg")]
 
 
 def ours(signals):
@@ -48,9 +50,7 @@ def theirs(signals, step, recipe):
         ssi.run_clustering(recipe)
     except (ValueError, IndexError):  # it found nothing to cluster
         return []
-    return [
-        hz for hz in np.ravel(ssi.result.clustering_results[recipe].Fn) if 0.1 < hz < HIGHEST_HZ
-    ]
+    return [hz for hz in np.ravel(ssi.result.clustering_results[recipe].Fn) if hz > 0.1]
 
 
 def synthetic(channels):
@@ -84,7 +84,7 @@ def main():
     cases = {"2 channels": synthetic(2), "8 channels": synthetic(8), "simulator": simulated()}
     for case, windows in cases.items():
         windows, our_s = list(windows), None
-        print(f"{case + f', {len(windows)} windows':34} found  RMS error  others       ms  ratio")
+        print(f"{case + f', {len(windows)} windows':34} found  RMS error   false       ms  ratio")
         for name, method in methods.items():
             method(windows[0][0])
             began = time.process_time()
@@ -94,7 +94,7 @@ def main():
             found = np.array([errors(r, w[1]) for r, w in zip(results, windows, strict=True)])
             others = np.mean(
                 [
-                    sum(abs(hz / w[1][0] - 1) > 0.12 for hz in r)
+                    sum(abs(hz / w[1][0] - 1) > 0.12 for hz in r if hz < BELOW_HZ)
                     for r, w in zip(results, windows, strict=True)
                 ]
             )

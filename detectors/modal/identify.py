@@ -117,25 +117,32 @@ def examine(traces: Mapping[str, Trace], low_hz: float) -> dict[str, Findings]:
         if family is None or not remove(family):
             break
 
-    findings = {}
-    for name, values in signals.items():
-        findings[name] = found = Findings(periodogram(values, rate_hz), rotations[name], followed)
-        if name in alive:
-            every = resonances(found.spectrum, low_hz, lead.highest_hz, least[name])
-            _sort(found, every, replace(lead, values=values))
+    findings = {
+        n: Findings(periodogram(v, rate_hz), rotations[n], followed) for n, v in signals.items()
+    }
+    every = {}
+    for name in alive:
+        found = findings[name]
+        lines_hz = (n * rotation.mean_hz for rotation, orders in found.rotations for n in orders)
+        found.harmonics_hz = [line for line in lines_hz if line < lead.highest_hz]
+        every[name] = resonances(found.spectrum, low_hz, lead.highest_hz, least[name])
+        if any(rotation is not followed for rotation, _ in found.rotations):
+            # A phase taken from the signal absorbs the noise near its line, and leaves weak edges.
+            every[name] = [peak for peak in every[name] if peak.evidence >= EVIDENCE_IN_PATH]
+        if starts_with_transient(signals[name]):
+            every[name], found.ringing = _ringing(every[name], signals[name], rate_hz), True
+    pooled = sorted((p for found in every.values() for p in found), key=lambda p: p.frequency_hz)
+    heard_hz = sorted({line for found in findings.values() for line in found.harmonics_hz})
+    humps = [] if followed else harmonic_family(pooled, heard_hz)
+    for name in alive:
+        _sort(findings[name], every[name], humps, replace(lead, values=signals[name]))
     return findings
 
 
-def _sort(findings: Findings, found: list[Resonance], trace: Trace) -> None:
+def _sort(
+    findings: Findings, found: list[Resonance], family: list[Resonance], trace: Trace
+) -> None:
     rotations, rotor, values = findings.rotations, findings.rotor, trace.values
-    lines_hz = [order * rotation.mean_hz for rotation, orders in rotations for order in orders]
-    findings.harmonics_hz = [line for line in lines_hz if line < trace.highest_hz]
-    if any(rotation is not rotor for rotation, _ in rotations):
-        # A phase taken from the signal absorbs the noise near its line, and leaves weak edges.
-        found = [peak for peak in found if peak.evidence >= EVIDENCE_IN_PATH]
-    if starts_with_transient(values):
-        found, findings.ringing = _ringing(found, values, trace.rate_hz), True
-    family = [] if rotor else harmonic_family(found, findings.harmonics_hz)
     in_order = [rotation.order_spectrum(values) for rotation, _ in rotations] if found else []
     for peak in found:
         orders_hz = [

@@ -8,7 +8,7 @@ from scipy.fft import fft
 from scipy.ndimage import minimum_filter1d
 
 from rotorwatch.detectors.modal.fit import Resonance
-from rotorwatch.detectors.modal.harmonics import LINE_EVIDENCE, Rotation, ratio_of
+from rotorwatch.detectors.modal.harmonics import LINE_EVIDENCE, Rotation
 from rotorwatch.detectors.modal.spectrum import FEWEST_CYCLES, Bands, peaks, periodogram, smoothed
 from rotorwatch.models.arrays import Complexes, Floats
 from rotorwatch.models.compiled import kernel
@@ -18,6 +18,8 @@ from rotorwatch.models.compiled import kernel
 _RAYLEIGH_SCATTER, _STEADY_SCATTER = 0.52, (0.15, 0.38)
 # Two components are in step if their beat is a line this many times as high as its neighbours.
 _LOCK_EVIDENCE = 24.0
+_LOWEST_3P_HZ = 0.345  # below this, a broad peak is as likely the fore-aft mode
+_HUMP_REACH = 0.6  # of a hump's half-width: how far its top may lie from its order
 _HUMP_DAMPING = 0.03  # turbulence makes the higher orders at least this broad
 _SAMPLES_A_PERIOD = 6  # enough for a line's third multiple, with its band
 _LOWEST_1P_HZ, _HIGHEST_1P_HZ = 0.07, 0.25  # of a megawatt rotor
@@ -148,16 +150,35 @@ def _independent_values(analytic: Complexes) -> float:
 
 
 def harmonic_family(peaks: Sequence[Resonance], lines_hz: Sequence[float]) -> list[Resonance]:
-    """Where the rotor's speed is unknown: the peaks that are multiples of one 1P peak.
+    """Where the rotor's speed is unknown: the peaks that are multiples of one 1P or 3P peak.
 
-    It takes two multiples to make a family, or one if the base is as low as only 1P usually is.
-    A sharp peak that is not a known line gives no such evidence, since it may be a mode.
+    It takes two multiples to make a family. One will do if the base is a hump too, or as low as
+    only 1P usually is. A sharp peak that is not a known line gives no such evidence, since it may
+    be a mode.
     """
     humps = [peak for peak in peaks if peak.damping_ratio > _HUMP_DAMPING]
+
+    def multiple(peak: Resonance, base_hz: float) -> int:
+        order = round(peak.frequency_hz / base_hz)
+        reach = min(max(_HUMP_REACH * peak.damping_ratio, 0.025) * order, 0.15)
+        return order if abs(peak.frequency_hz / base_hz - order) < reach else 0
+
     for base in peaks:
-        members = [p for p in humps if ratio_of(p.frequency_hz, base.frequency_hz) in (2, 3, 4, 6)]
+        orders = {multiple(hump, base.frequency_hz) for hump in humps} & {2, 3, 4, 6}
         reach_hz = max(0.025 * base.frequency_hz, 1.5 * base.half_width_hz)
         lines = [f for f in lines_hz for k in (2, 3) if abs(f / k - base.frequency_hz) < reach_hz]
-        if len(members) + len(lines) >= (1 if base.frequency_hz < _HIGHEST_1P_HZ else 2):
-            return [base, *members]
+        low = base.frequency_hz < _HIGHEST_1P_HZ
+        if not (low or lines) and 3 not in orders and orders & {4, 6} and 2 in orders:
+            continue  # all are multiples of twice this peak, which may be the fore-aft mode
+        enough = (
+            1
+            if low or (base in humps and base.frequency_hz > _LOWEST_3P_HZ and orders & {2, 3})
+            else 2
+        )
+        if len(orders) + len(lines) >= enough:
+            broad = [peak for peak in peaks if peak.damping_ratio > _HUMP_DAMPING / 1.5]
+            return [
+                base,
+                *(p for p in broad if multiple(p, base.frequency_hz) in (1, 2, 3, 4, 5, 6)),
+            ]
     return []

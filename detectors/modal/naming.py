@@ -16,7 +16,7 @@ REACH = 0.35
 # A mode is not named when a peak this many times as strong beside it was put down to the rotor:
 # that peak may well be the mode itself, with a harmonic on top.
 _OUTWEIGHED = 10.0
-_DUE = 0.15
+_DUE, _SHARP = 0.15, 0.03
 _BAND, _PULLS = 0.25, 0.3
 
 
@@ -40,6 +40,9 @@ def chosen(kind: ModeKind, findings: Findings, expected_hz: float | None) -> Res
         if expected_hz and abs(peak.frequency_hz / expected_hz - 1) > _DUE:
             modes.remove(peak)
             hidden += [] if modes else [peak]
+    if kind.sharp and not findings.rotor:  # the hump at 3P may have gone unrecognised
+        modes = [peak for peak in modes if peak.damping_ratio < _SHARP] or modes
+        hidden = [peak for peak in hidden if peak.damping_ratio < _SHARP or not modes]
     best, rival = (max(some, key=lambda p: p.variance, default=None) for some in (modes, hidden))
     if rival and (best is None or rival.variance > _OUTWEIGHED * best.variance):
         return f"The peak at {rival.frequency_hz:.3g} Hz cannot be told from a rotor harmonic."

@@ -34,8 +34,17 @@ def pool(findings: Mapping[str, Findings]) -> tuple[list[Mode], list[float]]:
         if not clusters or entry[0].frequency_hz > (1 + _CLOSE) * clusters[-1][-1][0].frequency_hz:
             clusters.append([])
         clusters[-1].append(entry)
-    modes = [mode for cluster in clusters for mode in _modes_of(cluster, findings)]
+    modes: list[Mode] = []
+    for cluster in clusters:  # parting one cluster's modes may have found the next one's
+        modes += [
+            new for new in _modes_of(cluster, findings) if not any(_same(new, m) for m in modes)
+        ]
     return sorted(modes, key=lambda mode: mode.peak.frequency_hz), harmonics
+
+
+def _same(one: Mode, other: Mode) -> bool:
+    reach_hz = min(one.peak.half_width_hz, other.peak.half_width_hz) + one.peak.frequency_std_hz
+    return abs(one.peak.frequency_hz - other.peak.frequency_hz) < reach_hz
 
 
 def _distinct(findings: Mapping[str, Findings]) -> list[tuple[Resonance, list[str]]]:

@@ -45,7 +45,7 @@ def tower_pair(
     )
     first = unpulled(pair[0], first, seen.rotor)
     if running and (second is None or second.damping_ratio > _AERODYNAMIC):
-        second = _broad(pair[1], first, seen) or second
+        second = broad_mode(pair[1], first.frequency_hz, seen) or second
     both = shapes(spectra, pair, lead)
     if running and second is None:
         sideways = first.damping_ratio < _AERODYNAMIC or abs(both[0, 0]) > abs(both[0, 1])
@@ -79,12 +79,12 @@ def _contrast(first: Resonance, second: Resonance) -> int:
     )
 
 
-def _broad(coordinate: Spectrum, beside: Resonance, seen: Findings) -> Resonance | None:
+def broad_mode(coordinate: Spectrum, near_hz: float, seen: Findings) -> Resonance | None:
     """A mode too damped to make a peak of its own on the flank of the hump at 3P."""
-    if not (fit := fit_on_hump(coordinate, beside.frequency_hz, _BROAD_BAND, seen.rotor)):
+    if not (fit := fit_on_hump(coordinate, near_hz, _BROAD_BAND, seen.rotor)):
         return None
     plausible = (
         _BROAD_DAMPING[0] < fit.damping_ratio < _BROAD_DAMPING[1]
-        and abs(fit.frequency_hz / beside.frequency_hz - 1) < _APART
+        and abs(fit.frequency_hz / near_hz - 1) < _APART
     )
     return fit if plausible and fit.evidence > _BROAD_EVIDENCE else None

@@ -12,7 +12,7 @@ from rotorwatch.detectors.modal.kinds import (
     ModeKind,
 )
 from rotorwatch.detectors.modal.naming import REACH, chosen, estimate, near, unpulled
-from rotorwatch.detectors.modal.tower import tower_pair
+from rotorwatch.detectors.modal.tower import broad_mode, tower_pair
 from rotorwatch.detectors.modal.window import Trace
 from rotorwatch.models.turbine.references import ReferenceModes
 
@@ -51,6 +51,14 @@ def track_modes(traces: Traces, references: ReferenceModes, running: bool = True
         peak = chosen(kind, findings, expected_hz)
         if kind.component == "tower" and not (isinstance(peak, str) or findings.ringing):
             peak = unpulled(findings.spectrum, peak, findings.rotor)
+        if (
+            isinstance(peak, str)
+            and kind is FORE_AFT
+            and running
+            and expected_hz
+            and findings.rotor
+        ):
+            peak = broad_mode(findings.spectrum, expected_hz, findings) or peak
         keep(kind, estimate(kind, channel, findings, peak))
 
     tower_hz = references.tower_ss_1 or references.tower_fa_1

@@ -41,7 +41,7 @@ class Health(msgspec.Struct):
         gone = plan.resting_on(struck(edits, window))
         window = without(window, gone, plan.tracks)
         news += self.sensors.add(
-            start_ns, window.statistics, window.flaws, window.conditions, turbine.roles
+            start_ns, window.statistics, window.flaws, window.conditions, plan.sensors, gone
         )
         window = without(window, plan.resting_on(self.sensors.distrusted), plan.tracks)
         if window.rotor:

@@ -13,6 +13,8 @@ _FEEDS = 64
 class Plan:
     def __init__(self, turbine: Turbine) -> None:
         self.turbine, self.tracks = turbine, plan_tracks(turbine)
+        derived = {moment for ring in turbine.gauges.values() for moment in ring.moments}
+        self.sensors = {name: role for name, role in turbine.roles.items() if name not in derived}
         self.wiring = lru_cache(maxsize=_FEEDS)(self._wiring)
 
     def resting_on(self, channels: set[str]) -> set[str]:

@@ -14,8 +14,10 @@ class DayFirst(StrEnum):
 
 DEFAULT_STORE = "rotorwatch-store"
 
-File = Annotated[Path, Argument(metavar="FILE", help="CSV, Parquet or OpenFAST output.")]
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="CSV, Parquet or OpenFAST output.")]
+File = Annotated[Path, Argument(metavar="FILE", help="CSV, Parquet, TDMS or OpenFAST output.")]
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="CSV, Parquet, TDMS or OpenFAST output.")
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 StorePlace = Annotated[str, Option("--store", help="A folder, or a database URL.")]
 Config = Annotated[Path | None, Option("--config", help="The farm.toml to use.")]

@@ -34,6 +34,8 @@ class Progress(msgspec.Struct, frozen=True):
 
 def ended_lines(data: bytes) -> bytes:
     """Text without a last line that has no end, since its last number may lack digits."""
+    if data.startswith(b"TDSm"):  # its channels grow by turns, so none of it is sure
+        return b""
     if data.startswith(_PACKED) or is_binary_output(data):
         return data
     end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
