@@ -15,7 +15,7 @@ kafka:
 	@$(PYTHON) deploy/kafka/broker.py $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadgroup $(ARGS)
 
 # mypy cannot follow setuptools' package-dir, so it is shown the installed layout through links.
 lint: .venv/.dev

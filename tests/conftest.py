@@ -31,6 +31,14 @@ def pytest_addoption(parser):
     parser.addoption("--fault-seed", type=int, default=0, help="Seeds the cluster's faults.")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests on servers mostly wait, so one process takes them all while the other computes."""
+    for item in items:
+        if item.path.parent.name in ("cluster", "deploy", "gateway"):
+            item.add_marker(pytest.mark.xdist_group("servers"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

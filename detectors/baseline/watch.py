@@ -30,6 +30,7 @@ from rotorwatch.models.turbine.installation import Turbine
 _WHOLE_S = 540.0
 _LOOSEST = 0.04  # standard deviation, as a share of the frequency
 _UNDER_HARMONIC = 4.0  # the variance of an estimate that a harmonic sat on
+_FOLLOWS = 0.7  # a blade whose shift is under this share of another's only follows that one
 _EXPECTED = {
     SIDE_SIDE: expectations.TOWER,
     FORE_AFT: expectations.FORE_AFT,
@@ -86,10 +87,12 @@ class ModalWatch(msgspec.Struct):
                 moment = max(to_datetime(ended * WINDOW_NS), mode.alert.since)
                 news.append(replace(mode.alert, ended=moment))
                 mode.alert = None
-            elif (shift := mode.baseline.raised) and shift is not before and self._speaks(kind):
+            elif (shift := mode.baseline.raised) and (shift is not before or not mode.alert):
                 usual_hz = scale_hz * math.exp(mode.baseline.expected(place, conditions) or 0.0)
                 changed.append((kind, mode, shift, usual_hz))
         for kind, mode, shift, usual_hz in changed:
+            if not (mode.alert or self._speaks(kind, shift)):
+                continue
             raised = (mode.alert and mode.alert.raised) or to_datetime(window_ns + WINDOW_NS)
             causes = self._causes(kind, shift, turbine)
             mode.alert = shift_alert(kind, shift, usual_hz, causes, conditions, raised)
@@ -112,9 +115,16 @@ class ModalWatch(msgspec.Struct):
         mode.strangers = 0
         return mode
 
-    def _speaks(self, kind: ModeKind) -> bool:
-        """The fore-aft mode would only repeat, less surely, what the side-side mode says."""
-        return kind is not FORE_AFT or SIDE_SIDE.name not in self.modes
+    def _speaks(self, kind: ModeKind, shift: Shift) -> bool:
+        """The fore-aft mode would only repeat, less surely, what the side-side mode says. And the
+        blades share their modes, so two follow a changed one part of the way."""
+        if kind is FORE_AFT:
+            return SIDE_SIDE.name not in self.modes
+        sisters = [
+            self.modes.get(one.name) for one in EDGEWISE.values() if kind in EDGEWISE.values()
+        ]
+        raised = (found for mode in sisters if mode and (found := mode.baseline.raised))
+        return not any(_FOLLOWS * other.size / shift.size > 1 for other in raised)
 
     def _causes(self, kind: ModeKind, shift: Shift, turbine: Turbine) -> list[Cause] | None:
         """From how all modes have moved over the same time. None without a model."""
@@ -133,9 +143,8 @@ class ModalWatch(msgspec.Struct):
         if blades:
             sizes, std = [size for size, _ in blades], fmean(std for _, std in blades)
             shifts["blade_edge_1"] = fmean(sizes), std
-            # The blades share their modes, so the other two follow a changed one part of the way.
             lowest = len(sizes) == len(EDGEWISE) and shift.size == min(sizes)
-            alone = lowest and median(sizes) - min(sizes) > 0.3 * abs(min(sizes))
+            alone = lowest and median(sizes) > _FOLLOWS * min(sizes)
         return [*likely_causes(turbine.references.effects, shifts, alone)]
 
 

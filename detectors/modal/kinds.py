@@ -22,6 +22,9 @@ class ModeKind:
     # The share of its half-width by which gusts and the rotor's humps move the peak, beyond the
     # fit's own error. Measured on our simulator.
     blur: float = 0.0
+    # The same at rest, as a share of the frequency. A blade's gauge may then show any of
+    # the rotor's three edgewise modes.
+    parked_blur: float = 0.0
 
     def reference_hz(self, references: ReferenceModes) -> float | None:
         frequency_hz: float | None = getattr(references, self.reference)
@@ -32,12 +35,12 @@ SIDE_SIDE = ModeKind("tower_ss_1", "tower_ss_1", "tower", "side-side", (0.12, 1.
 FORE_AFT = ModeKind("tower_fa_1", "tower_fa_1", "tower", "fore-aft", (0.2, 1.2), sharp=False)
 EDGEWISE = {
     f"{blade}_edge": ModeKind(
-        f"{blade}_edge_1", "blade_edge_1", blade, "edgewise", (0.5, 3.8), blur=0.27
+        f"{blade}_edge_1", "blade_edge_1", blade, "edgewise", (0.5, 3.8), True, 0.27, 0.019
     )
     for blade in ("blade1", "blade2", "blade3")
 }
 TORSIONAL = ModeKind(
-    "drivetrain_1", "drivetrain_1", "drivetrain", "torsional", (1.2, 3.8), False, 0.65
+    "drivetrain_1", "drivetrain_1", "drivetrain", "torsional", (1.2, 3.8), False, 0.65, 0.005
 )
 MODE_KINDS = (SIDE_SIDE, FORE_AFT, *EDGEWISE.values(), TORSIONAL)
 

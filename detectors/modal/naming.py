@@ -82,11 +82,12 @@ def estimate(
     channel: str,
     findings: Findings,
     peak: Resonance | str,
+    running: bool,
     shape: dict[str, float] | None = None,
 ) -> ModeEstimate:
     observed_s = findings.spectrum.observed_s
     if isinstance(peak, str):
         return ModeEstimate(channel, observed_s, reason=peak)
-    blur_hz = kind.blur * peak.half_width_hz if findings.rotations else 0.0
+    blur_hz = kind.blur * peak.half_width_hz if running else kind.parked_blur * peak.frequency_hz
     figures = peak.frequency_hz, math.hypot(peak.frequency_std_hz, blur_hz), peak.measured_damping
     return ModeEstimate(channel, observed_s, *figures, shape, findings.harmonic_on(peak))

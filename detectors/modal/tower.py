@@ -63,7 +63,9 @@ def tower_pair(
         channel = [*findings][int(np.argmax(np.abs(shape)))]
         amplitudes = dict(zip(findings, shape.round(3).tolist(), strict=True))
         found = peak or "No resonance stands out."
-        estimates[kind.name] = estimate(kind, channel, findings[channel], found, amplitudes)
+        estimates[kind.name] = estimate(
+            kind, channel, findings[channel], found, running, amplitudes
+        )
     return estimates
 
 

@@ -59,7 +59,7 @@ def track_modes(traces: Traces, references: ReferenceModes, running: bool = True
             and findings.rotor
         ):
             peak = broad_mode(findings.spectrum, expected_hz, findings) or peak
-        keep(kind, estimate(kind, channel, findings, peak))
+        keep(kind, estimate(kind, channel, findings, peak, running))
 
     tower_hz = references.tower_ss_1 or references.tower_fa_1
     for channels in _TOWER:

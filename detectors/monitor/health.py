@@ -15,6 +15,9 @@ from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.detectors.sensors.watch import SensorWatch
 
+# Only nearly whole windows count, so that an alert does not come and go as a window fills.
+_WHOLE_S = 500.0
+
 
 class Health(msgspec.Struct):
     sensors: SensorWatch = msgspec.field(default_factory=SensorWatch)
@@ -44,7 +47,7 @@ class Health(msgspec.Struct):
             start_ns, window.statistics, window.flaws, window.conditions, plan.sensors, gone
         )
         window = without(window, plan.resting_on(self.sensors.distrusted), plan.tracks)
-        if window.rotor:
+        if window.rotor and 60 * window.rotor.revolutions >= _WHOLE_S * window.rotor.rpm:
             signatures = turbine.references.signatures if turbine.references else None
             news += self.rotor.add(start_ns, window.rotor, window.conditions, signatures)
         drifting = {alert.subject for alert in self.rotor.alerts if alert.kind == "sensor_drift"}

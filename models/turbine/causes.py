@@ -15,11 +15,11 @@ _PHRASES = {
     "tower_stiffness": "a tower that has lost {size:.1%} of its stiffness",
     "top_mass": "{size:,.1f} t of added mass at the top",
     "blade_stiffness": "blades that have lost {size:.1%} of their stiffness",
-    "blade_mass": "{size:,.0f} kg of added mass on each blade, as from ice",
+    "blade_mass": "{size:,.0f} kg more on each blade (ice, perhaps)",
     "shaft_stiffness": "a shaft that has lost {size:.1%} of its stiffness",
 }
 _ONE_BLADE = {
-    "blade_stiffness": "this blade having lost {size:.1%} of its stiffness",
+    "blade_stiffness": "a loss of {size:.1%} of this blade's stiffness",
     "blade_mass": "{size:,.0f} kg of added mass on this blade",
 }
 _MODEL_ERROR = 0.15  # of a predicted shift

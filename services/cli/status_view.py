@@ -104,16 +104,25 @@ def _show(status: TurbineStatus) -> None:
     if status.modes:
         say()
         print_table(
-            ("<Mode", "Frequency (Hz)", "Reference (Hz)", "Difference", "Damping", "<From"),
+            (
+                "<Mode",
+                "Frequency (Hz)",
+                "Damping",
+                "Reference (Hz)",
+                "Difference",
+                "<Baseline",
+                "<From",
+            ),
             (
                 (
                     name,
                     f"{mode.frequency_hz:.3f} ± {mode.frequency_std_hz:.3f}"
                     if mode.frequency_hz
                     else "-",
+                    figure(mode.damping_ratio, ".1%"),
                     figure(mode.reference_hz, ".3f"),
                     figure(mode.deviation, "+.1%"),
-                    figure(mode.damping_ratio, ".1%"),
+                    mode.baseline_check + ("" if mode.shift is None else f" {mode.shift:+.2%}"),
                     mode.channel,
                 )
                 for name, mode in status.modes.items()
@@ -145,9 +154,14 @@ def _show_notes(status: TurbineStatus) -> None:
         for name, item in group.items():
             if item.note:
                 subjects.setdefault(item.note, []).append(name)
+    if status.rotor.baseline_windows and status.rotor.reason:
+        subjects.setdefault(status.rotor.reason, []).append("rotor")
     sections = {
         "Warnings": status.warnings,
         "Notes": [f"{', '.join(names)}: {note}" for note, names in subjects.items()],
+        "Edits": [
+            f"{e.number}, {e.kind} from {e.start:%F %H:%M} UTC: {e.note}" for e in status.edits
+        ],
         "Assumed": [*status.assumptions, *filter(None, [status.advice.load_curve])],
     }
     for title, texts in sections.items():

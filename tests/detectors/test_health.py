@@ -187,3 +187,23 @@ def test_edits_over_http_are_checked_and_keep_their_text(new_fleet):
     assert client.delete(f"{EDITS}/2", params=undoing).status_code == 404
     assert client.delete(f"{EDITS}/1", params=undoing).json()["undone_by"] == "y"
     assert fleet.status("T01").loads["tower_base_fa"].samples == 2 * WINDOW
+
+
+def test_a_simulated_blade_that_softens_is_raised_alone_with_its_size(cli):
+    fault = "blade_stiffness=0.2,blade=2,start=150min"
+    cli(
+        "simulate",
+        "--duration",
+        "200min",
+        "--wind",
+        9,
+        "--rate",
+        12,
+        "--fault",
+        fault,
+        "--store",
+        "s",
+    )
+    (alert,) = status_of(cli)["alerts"]
+    assert (alert["component"], alert["since"]) == ("blade2", "2026-01-01T02:30:00Z")
+    assert alert["evidence"]["as_blade_stiffness"] == pytest.approx(0.2, rel=0.25)
