@@ -13,7 +13,6 @@ from recordings import TEST_SEEDS, TUNING_SEEDS
 from rotorwatch.models.farm.faults import Fault
 
 LENGTHS_M = 0.625, 1.25, 1.875, 2.5, 4, 6
-ROOT_SEEDS = 2  # a fault that is never found costs a whole day of simulation
 
 
 def faults_of(seed: int) -> dict[str, Fault]:
@@ -70,17 +69,17 @@ def main() -> None:
     seeds = TUNING_SEEDS if parser.parse_args().tuning else TEST_SEEDS
     faults = {title: [faults_of(seed)[title] for seed in seeds] for title in faults_of(0)}
 
-    def table(heading: str, titles, count: int = len(seeds), **options) -> None:
+    def table(heading: str, titles, **options) -> None:
         print(heading)
         for title in titles:
-            pairs = list(zip(seeds, faults[title], strict=True))[:count]
+            pairs = zip(seeds, faults[title], strict=True)
             report(title, [(fault, trial(seed, fault, **options)) for seed, fault in pairs])
 
     others = [title for title in faults if not title.startswith(("disbond", "15.8"))]
     table("Every gauge, with the model", faults)
     table("Every gauge, with no model", ["disbond 2.5 m", *others], modelled=False)
     table("No gauges along the blades", others, keep=at_the_root)
-    table("No gauges along the blades", ["disbond 6 m"], ROOT_SEEDS, keep=at_the_root)
+    table("The same, for four hours", ["disbond 6 m"], keep=at_the_root, windows=24)
 
 
 if __name__ == "__main__":

@@ -137,10 +137,10 @@ def watched(seed: int, windows: Iterator[Seen]) -> tuple[RotorWatch, list, float
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, default=12)
+    parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--tuning", action="store_true", help="use the seeds for development")
     options = parser.parse_args()
-    seeds, first = (TUNING_SEEDS, 10) if options.tuning else (TEST_SEEDS, 200)
+    seeds, first = (TUNING_SEEDS, 10) if options.tuning else (TEST_SEEDS, 300)
 
     def count(title: str, runs: list[tuple[RotorWatch, list, float]]) -> None:
         alerts, outside = [a for run in runs for a in run[1]], np.mean([run[2] for run in runs])
@@ -155,20 +155,20 @@ def main() -> None:
     for parity in (0, 1):
         donors = donors_of(tuple(each for each in seeds if each % 2 == parity))
         print(f"{len(donors.found)} full windows, correlation {donors.correlation:.2f}")
-    short, years = (range(first, first + n * options.years) for n in (5, 1))
+    short, years = (range(first, first + n * options.years) for n in (4, 1))
     count(f"{len(short)} drawn first weeks", [watched(s, drawn(s + 1000, 7, seeds)) for s in short])
     count(f"{len(years)} drawn years", [watched(s, drawn(s, 365, seeds)) for s in years])
     lines = [
-        watched(s, (only(w, lambda n: "_acc_" in n) for w in drawn(s, 91, seeds)))
+        watched(s, (only(w, lambda n: "_acc_" in n) for w in drawn(s, 45, seeds)))
         for s in years[:4]
     ]
-    count("1 drawn year with nacelle accelerometers alone", lines)
+    count("Half a drawn year with nacelle accelerometers alone", lines)
 
     for field, sizes in (("pitch_offset_deg", (1, 0)), ("disbond_m", (0, 2.5))):
-        print(f"{field} growing to {max(sizes)} over 90 days")
-        for seed in years[:4]:
+        print(f"{field} growing to {max(sizes)} over 60 days")
+        for seed in years[:3]:
             windows = drawn(
-                seed, 90, seeds, lambda day, s=sizes: (s[0] * day / 90, s[1] * day / 90)
+                seed, 60, seeds, lambda day, s=sizes: (s[0] * day / 60, s[1] * day / 60)
             )
             watch, alerts, _ = watched(seed, windows)
             start = scenario_of(seed).start

@@ -31,6 +31,9 @@ Seen = tuple[int, RotorWindow | None, Conditions]
 # The simulator's gauges are all alike. Ours differ by these standard deviations: in gain, in gain
 # for each kelvin, and as shares of a usual load in offset and in offset for each kelvin.
 INSTALLED = 0.03, 2e-4, 0.05, 1e-3
+# A shorter disbond takes the whole day to decide. It is put on the recording as the gain of the
+# gauge over it, which by `rotorwatch model sensitivity` is all that it does.
+SIMULATED_FROM_M = 1.0
 USUAL_KNM = {"flap": 6000, "edge": 2500, "torsion": 30}
 
 
@@ -77,6 +80,10 @@ def second_day(seed: int, fault: Fault) -> Iterator[Recorded]:
 
     A structural fault is simulated, in turbulence of its own. A gauge's is put on the recording.
     """
+    if fault.kind == "disbond" and fault.size < SIMULATED_FROM_M:
+        law = signatures(seed).disbond
+        gain = 1 / (1 - law.loss * fault.size**law.exponent) - 1
+        fault = Fault(kind="sensor_gain", size=gain, channel=f"blade{fault.blade}_torsion_15.8m")
     if fault.channel:
         for window in islice(healthy(seed), DAY, None):
             values = window.channels[fault.channel]

@@ -251,6 +251,17 @@ class _Search:
         pair = alike.sum() == 1 and self.local[alike].all()  # one disbond may cover both
         return bool(pair or np.sort(others / own)[(len(others) - 1) // 2] < _SHARED)
 
+    def may_read_high(self, gauge: str, blade: int) -> bool:
+        """In a strong wind a higher gain shows in a gauge's mean before it does in its 1P."""
+        names = f"{gauge} level", f"{gauge} swing"
+        if self.rose(names[1], blade) or not set(names) <= set(self.names):
+            return True
+        level, swing = map(self.names.index, names)
+        common = self.averages.rows["common"]
+        expected = self.along[level, blade] * common[swing] / (common[level] or math.inf)
+        shortfall = expected - self.along[swing, blade]
+        return bool(expected > 0 and shortfall < _SIGNIFICANT * math.sqrt(self.variance[swing]))
+
     def rose(self, name: str, blade: int) -> bool:
         if name not in self.names:
             return False
@@ -311,7 +322,7 @@ def _of_gauges(
     for gauge in (gauge for gauge in gauges if gauge not in over):
         lead, *others = (name for name in names if name.split()[0] == gauge)
         settled = bool(search.saved.get((gauge, blade), -math.inf) < -_DECISIVE)
-        settled &= not (gauge.startswith("torsion_") and search.rose(f"{gauge} swing", blade))
+        settled &= not (gauge.startswith("torsion_") and search.may_read_high(gauge, blade))
         faulty.append(Finding("gauge", blade, lead, tuple(others), settled))
     new = [finding.lead for finding in faulty if finding.key not in search.standing]
     if len(new) > 1:  # two gauges seldom fail at once

@@ -62,10 +62,14 @@ def indicators(seen: RotorWindow, conditions: Conditions, units: dict[str, float
     if flap := seen.gauges.get("flap"):
         level = sum(flap.level) / 3
         thrust = level / units.setdefault("flap level", math.hypot(level, flap.spread))
+    loads = {name: math.hypot(sum(g.level) / 3, g.spread) for name, g in seen.gauges.items()}
+    # A gauge near the tip carries little, but its zero is no steadier than one near the root.
+    twisted = [name for name in loads if name.startswith("torsion")]
+    loads |= dict.fromkeys(twisted, max(map(loads.__getitem__, twisted), default=0.0))
     for gauge, found in seen.gauges.items():
         level, swing, spread = sum(found.level) / 3, sum(found.swing) / 3, found.spread
         for name, (a, b, c), common, error, size in (
-            (f"{gauge} level", found.level, level, found.level_error, math.hypot(level, spread)),
+            (f"{gauge} level", found.level, level, found.level_error, loads[gauge]),
             (f"{gauge} swing", found.swing, swing, found.swing_error, max(swing, spread)),
         ):
             apart = a - (b + c) / 2, b - (a + c) / 2, c - (a + b) / 2

@@ -103,6 +103,7 @@ class Rotor:
         self.model, self.gauges, self.memory, self.news = model, gauges, memory, []
         self.gain, self.zero, self.drift = self.rng.normal(0, 1, (3, len(LOADS), 3, 1))
         self.noise = np.zeros((len(LOADS) + 1, 3, 2))
+        self.swing_noise = 1
         self.run(days * DAY)
 
     def run(self, windows, pitch=0, kg=0, gain=None, zero=None, **conditions):
@@ -116,13 +117,14 @@ class Rotor:
             for i, (name, (loads, per_deg, per_kg)) in enumerate(LOADS.items()):
                 size = max(map(abs, loads))
                 error = size * (0.002 if name in ("flap", "edge") else 0.006)
-                true = np.multiply(loads, (1 + 0.3 * wind, 1)) + error * self.noise[i] / 1.5**0.5
+                errors = error, error * self.swing_noise
+                true = np.multiply(loads, (1 + 0.3 * wind, 1)) + errors * self.noise[i] / 1.5**0.5
                 true += np.outer(pitch, per_deg) + np.outer(kg, per_kg)
                 read = true * (1 + 0.04 * self.gain[i])
                 read[:, :1] += size * (0.1 * self.zero[i] + 1e-3 * self.drift[i] * air_c)
                 read[1] = read[1] * (gain or {}).get(name, 1) + ((zero or {}).get(name, 0), 0)
                 if name in self.gauges:
-                    gauges[name] = Gauges(*map(tuple, read.T.tolist()), error, error, 0.5 * size)
+                    gauges[name] = Gauges(*map(tuple, read.T.tolist()), *errors, 0.5 * size)
             line = (TOWER_PER_DEG * pitch + TOWER_PER_KG * kg) @ np.exp(
                 2j * np.pi / 3 * np.arange(3)
             )
@@ -187,6 +189,13 @@ def test_what_the_channels_cannot_tell_apart_is_said():
     rotor = Rotor(gauges=())
     assert rotor.run(48, kg=(0, 300, 0)) == [("rotor_asymmetry", "rotor")]
     assert "edgewise gauge" in rotor.watch.status().blades["blade2"].added_mass_kg.reason
+
+
+def test_a_local_gauges_mean_is_not_blamed_on_its_zero_while_a_gain_would_fit():
+    rotor = learnt()
+    rotor.swing_noise = 8
+    assert rotor.run(60, gain={"torsion_16m": 1.08}) == [("disbond", "blade2")]
+    assert {alert.kind for alert in rotor.news} == {"disbond"}
 
 
 def test_changes_that_fit_no_signature_are_an_asymmetry():
