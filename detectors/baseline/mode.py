@@ -6,6 +6,7 @@ from functools import cache
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from rotorwatch.detectors.baseline.expectations import Expectation
 from rotorwatch.detectors.baseline.regression import Place, Regression
@@ -34,6 +35,9 @@ _WEATHER_WINDOWS = 36.0
 _SEASONS_K, _BLIND = 25.0, 2.0
 _FAMILIAR, _FAMILIAR_K = 6, 5.0
 _LUCKY = 0.8
+_BACK = 0.7  # of the limit: an alert does not end where it could be raised again at once
+_REVISED = 0.15  # of its size: a smaller change leaves an alert as it was written
+_ROW_BYTES = 6 * 4  # the columns of steps.py, as float32
 _MEMORY = 500  # windows, over which the scatter is followed
 
 
@@ -110,7 +114,7 @@ class ModeBaseline(msgspec.Struct):
 
     @property
     def count_waiting(self) -> int:
-        return len(self.waiting) // 24
+        return len(self.waiting) // _ROW_BYTES
 
     def add(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> int | None:
         """May set `raised`, or bring it up to date. If it ends, returns the window when it did."""
@@ -155,7 +159,10 @@ class ModeBaseline(msgspec.Struct):
     def _learn(self, count: int) -> None:
         if count <= 0:
             return
-        leaving, self.waiting = self.waiting[: 24 * count], self.waiting[24 * count :]
+        leaving, self.waiting = (
+            self.waiting[: _ROW_BYTES * count],
+            self.waiting[_ROW_BYTES * count :],
+        )
         rows = np.frombuffer(leaving, "<f4").reshape(-1, 6).tolist()
         for window, regime, warmer_k, tide_m, value, stated in rows:
             if self.raised or (math.isnan(warmer_k) and self.origin_c is not None):
@@ -189,68 +196,67 @@ class ModeBaseline(msgspec.Struct):
         size, noise, lasting = self._steps(np.array([count]), expected)[2][:, 0].tolist()
         return Shift(size, math.sqrt(noise + lasting), math.inf, window, count)
 
+    def _limits(
+        self,
+        place: Place,
+        lengths: Integers,
+        found: Floats,
+        expected: Expectation,
+        rules: AlertRules,
+    ) -> Floats:
+        least = max(expected.least, rules.frequency_shift, 0 if self.mature else rules.early_shift)
+        if all(figure is None for figure in place):
+            least += _BLIND * expected.smooth
+        tailed = (_NOISE_Z + _TAILS / np.sqrt(lengths)) ** 2
+        limits: Floats = np.maximum(np.sqrt(tailed * found[1] + _LASTING_Z**2 * found[2]), least)
+        unknown = np.isnan(np.frombuffer(self.waiting, "<f4")[WARMER_K::6])
+        if unknown.any():
+            shares = np.cumsum(unknown[::-1])[lengths - 1] / lengths
+            limits += _SEASONS_K * abs(expected.per_k) * shares
+        return limits
+
     def _test(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> int | None:
         if not len(lengths := _lengths(self.count_waiting, rules.confirming_windows)):
             return None
-        rows, residuals, (sizes, noise, lasting) = self._steps(lengths, expected)
-        unknown = np.isnan(np.frombuffer(self.waiting, "<f4")[WARMER_K::6])
-        least = max(expected.least, rules.frequency_shift, 0 if self.mature else rules.early_shift)
-        if all(figure is None for figure in seen.place):
-            least += _BLIND * expected.smooth
-        tailed = (_NOISE_Z + _TAILS / np.sqrt(lengths)) ** 2
-        limits = np.maximum(np.sqrt(tailed * noise + _LASTING_Z**2 * lasting), least)
-        if unknown.any():
-            limits += (
-                _SEASONS_K * abs(expected.per_k) * np.cumsum(unknown[::-1])[lengths - 1] / lengths
-            )
+        rows, residuals, found = self._steps(lengths, expected)
+        (sizes, noise, lasting), limits = (
+            found,
+            self._limits(seen.place, lengths, found, expected, rules),
+        )
 
         def shift(n: int) -> Shift:
-            figures = sizes[n], math.sqrt(noise[n] + lasting[n]), limits[n]
-            size, std, limit = map(float, figures)
+            size, std, limit = map(float, (sizes[n], math.sqrt(noise[n] + lasting[n]), limits[n]))
             return Shift(size, std, limit, int(rows[-lengths[n], WINDOW]), int(lengths[n]))
 
         self.recent = shift(int(np.argmin(np.abs(lengths - DAY))))
-        if not self.ready(rules):
-            return None
-        if self.raised is None:
-            if (beyond := np.abs(sizes) > limits).any():
+        if (raised := self.raised) is None:
+            if self.ready(rules) and (beyond := np.abs(sizes) > limits).any():
                 best = shift(int(np.argmax(beyond * sizes**2 / noise)))
-                self._raise(best, rows, residuals)
+                self.raised = replace(best, since=_onset(rows, residuals, best.size))
+                self.anchored |= self.mature
             return None
 
-        raised, towards = self.raised, sizes * math.copysign(1, self.raised.size)
-        gone = (towards + 3 * np.sqrt(noise) < abs(raised.size) / 2) & (towards < 0.7 * limits)
+        towards = sizes * math.copysign(1, raised.size)
+        gone = (towards + 3 * np.sqrt(noise) < abs(raised.size) / 2) & (towards < _BACK * limits)
         if gone.any():
-            count = int(lengths[np.argmax(gone)])
-            ended = self._onset(
-                rows[-2 * count :], residuals[-2 * count :] - raised.size, -raised.size
-            )
-            self.waiting = self.waiting[-24 * int((rows[:, WINDOW] >= ended).sum()) :]
+            recent = slice(-2 * int(lengths[np.argmax(gone)]), None)
+            ended = _onset(rows[recent], residuals[recent] - raised.size, -raised.size)
+            self.waiting = self.waiting[-_ROW_BYTES * int((rows[:, WINDOW] >= ended).sum()) :]
             self.raised = None
             return ended
         # The size follows the last day, once that differs clearly from what was said.
         within = np.flatnonzero((rows[-lengths, WINDOW] >= raised.since) & (lengths <= 1.5 * DAY))
-        if len(within):
-            now = shift(int(within[-1]))
-            apart = abs(now.size - raised.size)
-            if (
-                apart > max(0.15 * abs(raised.size), 2 * math.sqrt(noise[within[-1]]))
-                and now.size * raised.size > 0
-                and abs(now.size) > least
-            ):
-                self.raised = msgspec.structs.replace(now, since=raised.since)
+        for n in within[-1:].tolist():
+            reach = max(_REVISED * abs(raised.size), 2 * math.sqrt(noise[n]))
+            if abs(sizes[n] - raised.size) > reach and towards[n] > expected.least:
+                self.raised = replace(shift(n), since=raised.since)
         return None
 
-    def _raise(self, shift: Shift, rows: Floats, residuals: Floats) -> None:
-        since = self._onset(rows, residuals, shift.size)
-        self.raised = msgspec.structs.replace(shift, since=since)
-        self.anchored |= self.mature
 
-    @staticmethod
-    def _onset(rows: Floats, residuals: Floats, size: float) -> int:
-        """The window from which a step of about this size is likeliest."""
-        likelihood = np.cumsum((size * (residuals - size / 2) / rows[:, VARIANCE])[::-1])
-        return int(rows[-1 - int(np.argmax(likelihood)), WINDOW])
+def _onset(rows: Floats, residuals: Floats, size: float) -> int:
+    """The window from which a step of about this size is likeliest."""
+    likelihood = np.cumsum((size * (residuals - size / 2) / rows[:, VARIANCE])[::-1])
+    return int(rows[-1 - int(np.argmax(likelihood)), WINDOW])
 
 
 @cache

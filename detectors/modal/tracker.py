@@ -29,66 +29,69 @@ _DRIVETRAIN = "shaft_torque", "generator_speed"
 
 def track_modes(traces: Traces, references: ReferenceModes, running: bool = True) -> Estimates:
     """Estimates each mode that a channel could show, from the first channels that do show it."""
-    estimates: Estimates = {}
+    tracker = _Tracker(traces, references, running)
+    for channels in _TOWER:
+        if tracker.tower(channels):
+            break
+    tracker.singly(EDGEWISE, references.blade_edge_1)
+    for channel in _DRIVETRAIN:
+        if not tracker.found(TORSIONAL):
+            tracker.singly({channel: TORSIONAL}, references.drivetrain_1)
+    return tracker.estimates
 
-    def found(kind: ModeKind) -> float | None:
-        return estimates[kind.name].frequency_hz if kind.name in estimates else None
 
-    def keep(kind: ModeKind, new: ModeEstimate) -> None:
-        if not found(kind) and (new.frequency_hz or kind.name not in estimates):
-            estimates[kind.name] = new
+class _Tracker:
+    """It keeps each mode's first estimate, or else the first reason why there is none."""
 
-    def each(
-        kinds: Mapping[str, ModeKind], expected_hz: float | None
+    def __init__(self, traces: Traces, references: ReferenceModes, running: bool) -> None:
+        self._traces, self._references, self._running = traces, references, running
+        self.estimates: Estimates = {}
+
+    def found(self, kind: ModeKind) -> float | None:
+        return self.estimates[kind.name].frequency_hz if kind.name in self.estimates else None
+
+    def tower(self, channels: tuple[str, str]) -> bool:
+        """Whether other channels could add nothing to these."""
+        kinds = dict(zip(channels, (SIDE_SIDE, FORE_AFT), strict=True))
+        tower_hz, pair = self._references.tower_ss_1 or self._references.tower_fa_1, None
+        for findings in self._groups(kinds, tower_hz):
+            pair = tower_pair(findings, tower_hz, self._running) if len(findings) == 2 else None
+            for channel, one in findings.items():
+                kind = kinds[channel]
+                guide_hz = self.found(SIDE_SIDE) or kind.reference_hz(self._references)
+                self._keep(
+                    kind, pair[kind.name] if pair else self._alone(kind, channel, one, guide_hz)
+                )
+        return bool(self.found(SIDE_SIDE) and (pair or self.found(FORE_AFT)))
+
+    def singly(self, kinds: Mapping[str, ModeKind], expected_hz: float | None) -> None:
+        for findings in self._groups(kinds, expected_hz):
+            for channel, one in findings.items():
+                self._keep(kinds[channel], self._alone(kinds[channel], channel, one, expected_hz))
+
+    def _keep(self, kind: ModeKind, new: ModeEstimate) -> None:
+        if not self.found(kind) and (new.frequency_hz or kind.name not in self.estimates):
+            self.estimates[kind.name] = new
+
+    def _groups(
+        self, kinds: Mapping[str, ModeKind], expected_hz: float | None
     ) -> Iterator[dict[str, Findings]]:
         lead = next(iter(kinds.values()))
-        for findings, slow in _examined(traces, [*kinds], lead, expected_hz):
+        for findings, slow in _examined(self._traces, [*kinds], lead, expected_hz):
             for channel, reason in slow.items():
-                keep(kinds[channel], ModeEstimate(channel, 0.0, reason=reason))
+                self._keep(kinds[channel], ModeEstimate(channel, 0.0, reason=reason))
             yield findings
 
-    def alone(kind: ModeKind, channel: str, findings: Findings, expected_hz: float | None) -> None:
+    def _alone(
+        self, kind: ModeKind, channel: str, findings: Findings, expected_hz: float | None
+    ) -> ModeEstimate:
         peak = chosen(kind, findings, expected_hz)
-        if kind.component == "tower" and not (isinstance(peak, str) or findings.ringing):
-            peak = unpulled(findings.spectrum, peak, findings.rotor)
-        if (
-            isinstance(peak, str)
-            and kind is FORE_AFT
-            and running
-            and expected_hz
-            and findings.rotor
-        ):
+        if not isinstance(peak, str):
+            if kind.component == "tower" and not findings.ringing:
+                peak = unpulled(findings.spectrum, peak, findings.rotor)
+        elif kind is FORE_AFT and self._running and expected_hz and findings.rotor:
             peak = broad_mode(findings.spectrum, expected_hz, findings) or peak
-        keep(kind, estimate(kind, channel, findings, peak, running))
-
-    tower_hz = references.tower_ss_1 or references.tower_fa_1
-    for channels in _TOWER:
-        kinds = dict(zip(channels, (SIDE_SIDE, FORE_AFT), strict=True))
-        settled = False
-        for findings in each(kinds, tower_hz):
-            pair = tower_pair(findings, tower_hz, running) if len(findings) == 2 else None
-            for channel, one in findings.items():
-                kind, guide_hz = (
-                    kinds[channel],
-                    found(SIDE_SIDE) or kinds[channel].reference_hz(references),
-                )
-                if pair:
-                    keep(kind, pair[kind.name])
-                else:
-                    alone(kind, channel, one, guide_hz)
-            settled = bool(pair)
-        if found(SIDE_SIDE) and (settled or found(FORE_AFT)):
-            break
-    for findings in each(EDGEWISE, references.blade_edge_1):
-        for channel, one in findings.items():
-            alone(EDGEWISE[channel], channel, one, references.blade_edge_1)
-    for channel in _DRIVETRAIN:
-        for findings in (
-            () if found(TORSIONAL) else each({channel: TORSIONAL}, references.drivetrain_1)
-        ):
-            for one in findings.values():
-                alone(TORSIONAL, channel, one, references.drivetrain_1)
-    return estimates
+        return estimate(kind, channel, findings, peak, self._running)
 
 
 def _examined(

@@ -1,11 +1,8 @@
 """One turbine's monitor: frames in; changes to store, and a status, out."""
 
-import heapq
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import reduce
-from itertools import groupby
 
 from msgspec.structs import replace
 
@@ -15,6 +12,7 @@ from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
 from rotorwatch.detectors.monitor.edits import Edit
+from rotorwatch.detectors.monitor.folding import fold
 from rotorwatch.detectors.monitor.frames import (
     DATED_FROM_NS,
     LAST_NS,
@@ -42,13 +40,9 @@ from rotorwatch.models.errors import InputError
 
 # A window is summarised this long after its end, so that slower feeds can finish it first.
 _GRACE_NS = 30 * SECOND_NS
-# Late data is folded in from the mark before it. Closer marks would cost more space than time.
-_MARK_NS = 18 * WINDOW_NS
 _BEGINNING_NS = -1
 _TRIAL_DAYS = 366  # a turbine may run for months before it is handed over
 _NEARLY_NS = SECOND_NS // 2  # how far from the marks a channel at 1 Hz can begin or end
-
-Summaries = Mapping[tuple[int, int], WindowSummary]
 
 
 @dataclass
@@ -166,7 +160,9 @@ class Monitor:
         if (from_ns := state.unfolded_from_ns) is not None:
             in_order = from_ns > self._totals.through_ns
             if in_order or not more_to_come:
-                self._changes.totals = self._fold(from_ns, self._changes.summaries, self._changes)
+                self._changes.totals = fold(
+                    self._plan, self._history, from_ns, self._changes.summaries, self._changes
+                )
                 state.unfolded_from_ns = None
                 self.changed = True
         changes = self._changes
@@ -188,7 +184,13 @@ class Monitor:
             starts.append(state.unfolded_from_ns)
         totals = self._totals
         if starts:
-            totals = self._fold(min(starts), self._changes.summaries | opened, Changes(state))
+            totals = fold(
+                self._plan,
+                self._history,
+                min(starts),
+                self._changes.summaries | opened,
+                Changes(state),
+            )
         return self._assess(totals)
 
     def closed_status(self) -> TurbineStatus:
@@ -353,31 +355,6 @@ class Monitor:
         while held := self._state.held.get(window_ns):
             standing, window_ns = held.standing | standing, window_ns - WINDOW_NS
         return self._further_part(window_ns).standing | standing
-
-    def _fold(self, from_ns: int, unsaved: Summaries, changes: Changes) -> Totals:
-        """The totals with every window from a time on folded in, or folded in again."""
-        totals = self._totals
-        if from_ns > totals.through_ns:
-            totals = totals.copy()
-        else:
-            totals = self._history.mark(from_ns) or Totals()
-        for window in self._windows(totals.through_ns + 1, unsaved):
-            mark_ns = window.start_ns // _MARK_NS * _MARK_NS
-            if totals.through_ns < mark_ns:
-                changes.marks[mark_ns] = totals.copy()
-            changes.alerts += totals.add(window, self._plan, self._state.edits)
-        return totals
-
-    def _windows(self, from_ns: int, unsaved: Summaries) -> Iterator[WindowSummary]:
-        """Whole windows in time order. An unsaved part stands in for the stored one."""
-        stored = self._history.summaries(from_ns, LAST_NS)
-        parts = heapq.merge(
-            (part for part in stored if (part.start_ns, part.part) not in unsaved),
-            (unsaved[key] for key in sorted(unsaved) if key[0] >= from_ns),
-            key=lambda part: (part.start_ns, part.part),
-        )
-        for _, same_window in groupby(parts, key=lambda part: part.start_ns):
-            yield reduce(WindowSummary.merge, same_window)
 
 
 def _present(run: Run) -> int:
