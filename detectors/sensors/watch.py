@@ -2,7 +2,7 @@
 history shows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -103,8 +103,12 @@ class SensorWatch(msgspec.Struct):
         flaws: Mapping[str, Flaw],
         conditions: Conditions,
         roles: Mapping[str, Role],
+        struck: Container[str] = (),
     ) -> list[Alert]:
-        """Takes the next window, screened. Returns the alerts that it raised, updated or ended."""
+        """Takes the next window, screened. Returns the alerts that it raised, updated or ended.
+
+        Channels that a user has `struck` out are not missed.
+        """
         window = _Window(window_ns, statistics, conditions, roles)
         # Records without dates are separate runs laid end to end, and make no history.
         dated = window_ns >= DATED_FROM_NS
@@ -117,7 +121,7 @@ class SensorWatch(msgspec.Struct):
             history = self.histories.get(name) or self.histories.setdefault(name, _History())
             found, flaw = statistics.get(name), flaws.get(name)
             if not (found or flaw):
-                if dated and statistics:
+                if dated and statistics and name not in struck:
                     self._absent(window, name)
                 continue
             if flaw:
