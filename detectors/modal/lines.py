@@ -168,13 +168,10 @@ def harmonic_family(peaks: Sequence[Resonance], lines_hz: Sequence[float]) -> li
         reach_hz = max(0.025 * base.frequency_hz, 1.5 * base.half_width_hz)
         lines = [f for f in lines_hz for k in (2, 3) if abs(f / k - base.frequency_hz) < reach_hz]
         low = base.frequency_hz < _HIGHEST_1P_HZ
-        if not (low or lines) and 3 not in orders and orders & {4, 6} and 2 in orders:
-            continue  # all are multiples of twice this peak, which may be the fore-aft mode
-        enough = (
-            1
-            if low or (base in humps and base.frequency_hz > _LOWEST_3P_HZ and orders & {2, 3})
-            else 2
-        )
+        doubled = 2 in orders and 3 not in orders and orders & {4, 6}
+        if not (low or lines) and (base not in humps or doubled):
+            continue  # a tower mode at half of 3P
+        enough = 1 if low or (base.frequency_hz > _LOWEST_3P_HZ and orders & {2, 3}) else 2
         if len(orders) + len(lines) >= enough:
             broad = [peak for peak in peaks if peak.damping_ratio > _HUMP_DAMPING / 1.5]
             return [
