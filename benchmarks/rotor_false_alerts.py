@@ -15,9 +15,9 @@ from itertools import islice
 
 import numpy as np
 from msgspec.structs import replace
-from rotor_trials import DAY, INSTALLED, USUAL_KNM, Seen, feed, healthy_days, only, signatures
 
 from recordings import TEST_SEEDS, TUNING_SEEDS, scenario_of
+from rotor_trials import DAY, INSTALLED, USUAL_KNM, Seen, feed, healthy_days, only, signatures
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
 from rotorwatch.detectors.rotor.indicators import WEIGHT, indicators
 from rotorwatch.detectors.rotor.observation import Gauges, Line
@@ -140,7 +140,7 @@ def main() -> None:
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--tuning", action="store_true", help="use the seeds for development")
     options = parser.parse_args()
-    seeds, first = (TUNING_SEEDS, 10) if options.tuning else (TEST_SEEDS, 300)
+    seeds, first = (TUNING_SEEDS, 10) if options.tuning else (TEST_SEEDS, 400)
 
     def count(title: str, runs: list[tuple[RotorWatch, list, float]]) -> None:
         alerts, outside = [a for run in runs for a in run[1]], np.mean([run[2] for run in runs])

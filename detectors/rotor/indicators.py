@@ -68,9 +68,10 @@ def indicators(seen: RotorWindow, conditions: Conditions, units: dict[str, float
     loads |= dict.fromkeys(twisted, max(map(loads.__getitem__, twisted), default=0.0))
     for gauge, found in seen.gauges.items():
         level, swing, spread = sum(found.level) / 3, sum(found.swing) / 3, found.spread
+        least = loads[gauge] / 2 if gauge.startswith("torsion_") else 0.0
         for name, (a, b, c), common, error, size in (
             (f"{gauge} level", found.level, level, found.level_error, loads[gauge]),
-            (f"{gauge} swing", found.swing, swing, found.swing_error, max(swing, spread)),
+            (f"{gauge} swing", found.swing, swing, found.swing_error, max(swing, spread, least)),
         ):
             apart = a - (b + c) / 2, b - (a + c) / 2, c - (a + b) / 2
             own = common / units.setdefault(name, size)

@@ -107,7 +107,11 @@ class Fleet:
         return Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
 
     def edit(self, turbine: str, decide: Callable[[Monitor], Edit]) -> Edit:
-        """Stores the edit that `decide` makes. If it raises, nothing changes."""
+        """Stores the edit that `decide` makes. If it raises, nothing changes.
+
+        The edit goes in before the folding, which may be slow and would lose every race with a live
+        feed. Whoever writes next then does that.
+        """
         made: list[Edit] = []
 
         def feed(monitor: Monitor, _: Snapshot) -> list[Receipt | InputError]:
@@ -115,8 +119,9 @@ class Fleet:
             monitor.apply(made[-1])
             return []
 
-        if isinstance(outcome := self._change(turbine, feed, False, None), InputError):
+        if isinstance(outcome := self._change(turbine, feed, True, None), InputError):
             raise outcome
+        self.ingest(turbine, [])
         return made[-1]
 
     def apply_settings(self) -> None:

@@ -207,3 +207,18 @@ def test_a_simulated_blade_that_softens_is_raised_alone_with_its_size(cli):
     (alert,) = status_of(cli)["alerts"]
     assert (alert["component"], alert["since"]) == ("blade2", "2026-01-01T02:30:00Z")
     assert alert["evidence"]["as_blade_stiffness"] == pytest.approx(0.2, rel=0.25)
+
+
+def test_a_heavier_blade_reaches_the_status_and_a_reset_of_the_rotor_ends_it(cli, new_fleet):
+    """Gravity's 1P is in proportion to a blade's static moment, and the tower feels the rest."""
+    blades = [f"blade{n}_{way}" for n in (1, 2, 3) for way in ("flap", "edge")]
+    channels = signals([0.312] * 84, names=(*KEPT, "power", *blades))
+    angle = np.radians(channels["azimuth"]) + 2 * np.pi / 3
+    heavier = np.arange(len(angle)) >= 60 * WINDOW
+    channels["blade2_edge"] += heavier * 0.05 * 3500 * np.sin(angle)
+    channels["tower_base_ss"] += heavier * 1500 * np.sin(angle)
+    (alert,) = fed(new_fleet(Farm(), "s"), channels)["alerts"]
+    assert (alert["kind"], alert["component"]) == ("mass_imbalance", "blade2")
+    assert at(590)[:19] <= alert["since"] <= at(630)
+    edit(cli, "reset", "--start", at(800), "--note", "Balanced", "--part", "rotor")
+    assert status_of(cli)["alerts"] == []
