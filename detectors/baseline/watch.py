@@ -90,11 +90,14 @@ class ModalWatch(msgspec.Struct):
             elif (shift := mode.baseline.raised) and (shift is not before or not mode.alert):
                 usual_hz = scale_hz * math.exp(mode.baseline.expected(place, conditions) or 0.0)
                 changed.append((kind, mode, shift, usual_hz))
-        for kind, mode, shift, usual_hz in changed:
+        for kind, mode, shift, usual_hz in sorted(changed, key=lambda one: -abs(one[2].size)):
             if not (mode.alert or self._speaks(kind, shift)):
                 continue
             raised = (mode.alert and mode.alert.raised) or to_datetime(window_ns + WINDOW_NS)
             causes = self._causes(kind, shift, turbine)
+            elsewhere = causes and not any(cause.is_in(kind.component) for cause in causes)
+            if elsewhere and not mode.alert and self.alerts:
+                continue  # it only follows a change that is raised already
             mode.alert = shift_alert(kind, shift, usual_hz, causes, conditions, raised)
             news.append(mode.alert)
         return news

@@ -16,7 +16,7 @@ from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
 from rotorwatch.detectors.sensors import rules
 from rotorwatch.detectors.sensors.kernels import LONGEST_SPIKE, spikes, survey
 from rotorwatch.models.arrays import Flags, Floats, Integers
-from rotorwatch.models.signals.roles import Role
+from rotorwatch.models.signals.roles import Role, local_gauge
 
 Signals = Mapping[str, Sequence[Run]]
 
@@ -174,6 +174,8 @@ def _examine(channel: _Channel, role: Role, plant: _Plant) -> None:
     gauge, rate_hz = is_gauge(role), channel.rate_hz
     block = max(round(_BLOCK_S * rate_hz), FEWEST_SAMPLES)
     noise = _NOISE_SHARE * role.plausible
+    # A local pitching moment jolts by itself as the flow stalls, and no damage rests on it.
+    gross = local_gauge(role.name) is not None and not role.slope
     for _ in range(_MOST_PASSES):
         if len(channel.values) < FEWEST_SAMPLES or rate_hz < _SLOWEST_HZ:
             channel.keep(np.isfinite(channel.values))
@@ -186,9 +188,13 @@ def _examine(channel: _Channel, role: Role, plant: _Plant) -> None:
         spiked = jolts > 0 and role.name not in _MAY_JUMP
         found = (
             (rules.codes(channel.values, role, jump) if jolts else None)
-            or (_spikes(channel, jump, LONGEST_SPIKE) if spiked else None)
-            or (_spikes(channel, kink, 1) if spiked and kink < jump else None)
-            or (rules.outliers(channel.values) if gauge and rate_hz < _RESOLVED_HZ else None)
+            or (_spikes(channel, jump, LONGEST_SPIKE, gross) if spiked else None)
+            or (_spikes(channel, kink, 1, gross) if spiked and kink < jump else None)
+            or (
+                rules.outliers(channel.values)
+                if gauge and not gross and rate_hz < _RESOLVED_HZ
+                else None
+            )
         )
         # With the tallest out of the way, what is usual is judged afresh and smaller ones show.
         if not channel.leave_out("sensor_spikes", found):
@@ -208,7 +214,7 @@ def _examine(channel: _Channel, role: Role, plant: _Plant) -> None:
         channel.leave_out("sensor_dead", rules.dead(channel.values, block, noise))
 
 
-def _spikes(channel: _Channel, jump: float, longest: int) -> rules.Found | None:
+def _spikes(channel: _Channel, jump: float, longest: int, gross: bool) -> rules.Found | None:
     values = channel.values
     at, heights = spikes(values, jump, longest)
     if not len(at):
@@ -224,7 +230,7 @@ def _spikes(channel: _Channel, jump: float, longest: int) -> rules.Found | None:
     tall = heights > _TALL * np.ptp(others)
     if channel.rate_hz < _RESOLVED_HZ or jump > _ROUGH * np.ptp(others):
         tall = rules.far_outside(values[at], others, _TALL)
-    sure = rules.far_outside(values[at], others) | (enclosed & sharp & tall)
+    sure = rules.far_outside(values[at], others) | (enclosed & sharp & tall & (not gross))
     if not (sure.any() or (channel.flaw and sharp.any())):
         return None
     sure |= sharp  # a channel that spikes gets no benefit of the doubt

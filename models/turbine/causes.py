@@ -22,13 +22,18 @@ _ONE_BLADE = {
     "blade_stiffness": "a loss of {size:.1%} of this blade's stiffness",
     "blade_mass": "{size:,.0f} kg of added mass on this blade",
 }
-_MODEL_ERROR = 0.15  # of a predicted shift
+# Of a predicted shift: for the mode that moved most, and for the others, which may follow it only
+# through a third mode that happens to lie close.
+_MODEL_ERROR, _SIDE_ERROR = 0.15, 0.5
 _RIVAL = 4.0  # in χ²: causes that fit within this of the best cannot be told from it
 _MISFIT = 16.0
 
 
 class Effect(Parameters):
-    """The logarithm of each frequency's ratio to the sound one, at each size of a cause."""
+    """The logarithm of each frequency's ratio to the sound one, at each size of a cause.
+
+    A mode has fewer shifts than there are sizes if it cannot be followed that far.
+    """
 
     sizes: tuple[float, ...]
     shifts: dict[str, tuple[float, ...]]
@@ -43,6 +48,10 @@ class Cause:
     misfit: float
     one_blade: bool = False
 
+    def is_in(self, component: str) -> bool:
+        part = {"blade": "blade", "shaft": "drivetrain"}.get(self.kind.split("_")[0], "tower")
+        return component.startswith(part)
+
     @property
     def phrase(self) -> str:
         text = (_ONE_BLADE if self.one_blade else _PHRASES)[self.kind]
@@ -54,16 +63,16 @@ def likely_causes(
 ) -> Sequence[Cause]:
     """Those that explain each mode's shift and its standard deviation about equally well, in the
     order of the effects. None does if the frequencies rose, or fell beyond the table."""
-    causes = []
+    causes, leading = [], max(shifts, key=lambda mode: abs(shifts[mode][0]))
     for kind, effect in effects.items():
         sizes = np.linspace(0, math.sqrt(effect.sizes[-1]), 400)[1:] ** 2
         misfit = np.zeros(len(sizes))
-        for mode in shifts.keys() & effect.shifts.keys():
-            (shift, std), predicted = (
-                shifts[mode],
-                np.interp(sizes, effect.sizes, effect.shifts[mode]),
-            )
-            misfit += (predicted - shift) ** 2 / (std**2 + (_MODEL_ERROR * shift) ** 2)
+        for mode in sorted(shifts.keys() & effect.shifts.keys()):
+            (shift, std), known = shifts[mode], effect.shifts[mode]
+            predicted = np.interp(sizes, effect.sizes[: len(known)], known, right=np.nan)
+            error = _MODEL_ERROR if mode == leading else _SIDE_ERROR
+            squares = (predicted - shift) ** 2 / (std**2 + (error * shift) ** 2)
+            misfit += np.nan_to_num(squares, nan=np.inf if mode == leading else 1.0)
         best, alone = int(np.argmin(misfit)), one_blade and kind in _ONE_BLADE
         if 0 < best < len(sizes) - 1 and misfit[best] < _MISFIT:
             causes.append(

@@ -13,6 +13,7 @@ from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
 
 _SHARES = (0.08, 0.25, 0.55, 1.0)  # of a cause's greatest size
+_ROUNDING = 1e-3
 
 Change = Callable[[float], tuple[Design, Condition]]
 
@@ -60,9 +61,15 @@ def effects_of(design: Design) -> dict[str, Effect]:
         found = {share * greatest: sensed(*change(share * greatest)) for share in _SHARES}
         table = {0.0: sound} | {size: at for size, at in found.items() if at.keys() >= sound.keys()}
         shifts = {
-            mode: tuple(round(math.log(at[mode] / hz), 5) for at in table.values())
+            mode: _while_falling([round(math.log(at[mode] / hz), 5) for at in table.values()])
             for mode, hz in sound.items()
         }
         if len(table) > 1:
             effects[kind] = Effect(sizes=tuple(table), shifts=shifts)
     return effects
+
+
+def _while_falling(shifts: list[float]) -> tuple[float, ...]:
+    """Every cause softens or loads. Where a frequency rises, its name has passed to another."""
+    rises = [n for n in range(1, len(shifts)) if shifts[n] > shifts[n - 1] + _ROUNDING]
+    return tuple(shifts[: min(rises, default=None)])

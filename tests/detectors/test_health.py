@@ -51,6 +51,7 @@ def status_of(cli):
     ("condition", "cause", "size", "ruled_out"),
     [
         (Condition(scour_m=3), "scour", 3, "blade_mass"),
+        (Condition(scour_m=8), "scour", 8, "shaft_stiffness"),
         (Condition((BladeCondition(ice_kg=500),) * 3), "blade_mass", 500, "scour"),
         (Condition((BladeCondition(bending=0.9),) * 3), "blade_stiffness", 0.1, "shaft_stiffness"),
         (Condition(shaft_stiffness=0.8), "shaft_stiffness", 0.2, "blade_stiffness"),
