@@ -39,6 +39,7 @@ CHANNELS = (
     *(f"blade{number}_{way}" for number in (1, 2, 3) for way in ("flap", "edge")),
 )
 RATE_HZ, FRAME_S, WINDOW_S, BACKLOG_S, AFTER_S = 50, 10, 600, 420, 150
+TUNING = "max_wal_size=4GB", "shared_buffers=10GB"  # the burst reads a whole window's samples back
 WINDS_MS, PARTITIONS = (6, 8, 10, 12, 16, 20), 12
 
 
@@ -86,7 +87,7 @@ def main() -> None:
     turbines, records = options.turbines, [record(wind) for wind in WINDS_MS]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        broker, postgres = Broker(folder, free_port()), Postgres("max_wal_size=4GB")
+        broker, postgres = Broker(folder, free_port()), Postgres(*TUNING)
         stack.callback(broker.stop)
         stack.callback(postgres.remove)
         broker.start()
