@@ -1,6 +1,6 @@
 """A fleet in real time on Kafka and PostgreSQL, with every window ending at the same moment.
 
-The broker, the database, the workers and the sender all run on this machine. The first seven
+The broker, the database, the workers and the sender all run on this machine. The first nine
 minutes are sent as a backlog; the rest is sent as its time comes. Signals are from our simulator.
 Only two windows' samples are held, so that a run of half an hour reaches the deleting of old ones.
 """
@@ -38,7 +38,7 @@ CHANNELS = (
     *("tower_base_fa", "tower_base_ss", "nacelle_acc_fa", "nacelle_acc_ss"),
     *(f"blade{number}_{way}" for number in (1, 2, 3) for way in ("flap", "edge")),
 )
-RATE_HZ, FRAME_S, WINDOW_S, BACKLOG_S, AFTER_S = 50, 10, 600, 420, 150
+RATE_HZ, FRAME_S, WINDOW_S, BACKLOG_S, AFTER_S = 50, 10, 600, 540, 130
 TUNING = "max_wal_size=4GB", "shared_buffers=10GB"  # the burst reads a whole window's samples back
 WINDS_MS, PARTITIONS = (6, 8, 10, 12, 16, 20), 12
 

@@ -7,9 +7,9 @@ import argparse
 from collections import Counter
 
 import numpy as np
-from rotor_trials import Trial, trial
 
 from recordings import TEST_SEEDS, TUNING_SEEDS
+from rotor_trials import Trial, trial
 from rotorwatch.models.farm.faults import Fault
 
 LENGTHS_M = 0.625, 1.25, 1.875, 2.5, 4, 6
