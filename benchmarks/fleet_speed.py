@@ -78,6 +78,15 @@ def peak_mb(pid: int) -> int:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) // 1024
 
 
+def report_window(window: int, turbines: int, heard: list, zero: float) -> None:
+    delays_s = dict.fromkeys((f"T{n:04d}" for n in range(turbines)), np.inf)
+    for at, turbine, samples in heard:
+        if samples >= window * WINDOW_S * RATE_HZ:
+            delays_s[turbine] = min(delays_s[turbine], at - zero - window * WINDOW_S)
+    p50, p99, most = np.quantile([*delays_s.values()], (0.5, 0.99, 1), method="higher")
+    print(f"Window {window}, end to status: p50 {p50:.1f}, p99 {p99:.1f}, max {most:.1f} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turbines", type=int, default=1000)
@@ -125,16 +134,11 @@ def main() -> None:
             late_s = time.monotonic() - zero - time_s - FRAME_S
             outlet.send(list(frames_at(records, turbines, time_s)))
             lags_s.append(late_s + unstored(group) / turbines * FRAME_S)
+            if (time_s + FRAME_S) % WINDOW_S == AFTER_S:
+                report_window(time_s // WINDOW_S, turbines, heard, zero)
 
         by_minute = (max(lags_s[first : first + 6]) for first in range(0, len(lags_s), 6))
         print("Seconds of data not yet stored, the most in each minute:", *map(round, by_minute))
-        for window in range(1, options.windows + 1):
-            delays_s = dict.fromkeys((f"T{n:04d}" for n in range(turbines)), np.inf)
-            for at, turbine, samples in heard:
-                if samples >= window * WINDOW_S * RATE_HZ:
-                    delays_s[turbine] = min(delays_s[turbine], at - zero - window * WINDOW_S)
-            p50, p99, most = np.quantile([*delays_s.values()], (0.5, 0.99, 1), method="higher")
-            print(f"Window {window}, end to status: p50 {p50:.1f}, p99 {p99:.1f}, max {most:.1f} s")
         print("Peak memory of each worker, MB:", *(peak_mb(worker.pid) for worker in workers))
         size = "SELECT pg_size_pretty(pg_database_size('farm1'))"
         print("Database:", postgres.run("psql", "-Atc", size, "farm1").stdout.decode().strip())
