@@ -111,7 +111,7 @@ def main() -> None:
             line = [*COMMAND, "worker", "--config", str(config), "--store", url]
             workers.append(stack.enter_context(subprocess.Popen(line, stderr=output)))
             stack.callback(workers[-1].kill)
-        until(lambda: log.read_text().count("Reading") >= len(workers), what=log.read_text)
+        until(lambda: log.read_text().count("Reading") >= len(workers), 600, what=log.read_text)
         outlet = stack.enter_context(closing(BrokerOutlet(load_farm(config).kafka)))
         group = KafkaConsumer(bootstrap_servers=broker.address, group_id="rotorwatch")
         stack.callback(group.close)

@@ -1,6 +1,5 @@
 """What a shift in the frequencies may come from, and how large that cause would be."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -22,9 +21,9 @@ _ONE_BLADE = {
     "blade_stiffness": "a loss of {size:.1%} of this blade's stiffness",
     "blade_mass": "{size:,.0f} kg of added mass on this blade",
 }
-# Of a predicted shift: for the mode that moved most, and for the others, which may follow it only
-# through a third mode that happens to lie close.
-_MODEL_ERROR, _SIDE_ERROR = 0.15, 0.5
+# The mode that moved most clearly gives a cause its size. The others may follow it only through a
+# third mode that lies close, so the model is trusted to these shares of their shift and of its.
+_OWN_ERROR, _SIDE_ERROR = 0.5, 0.1
 _RIVAL = 4.0  # in χ²: causes that fit within this of the best cannot be told from it
 _MISFIT = 16.0
 
@@ -63,20 +62,19 @@ def likely_causes(
 ) -> Sequence[Cause]:
     """Those that explain each mode's shift and its standard deviation about equally well, in the
     order of the effects. None does if the frequencies rose, or fell beyond the table."""
-    causes, leading = [], max(shifts, key=lambda mode: abs(shifts[mode][0]))
+    causes, leading = [], max(shifts, key=lambda mode: abs(shifts[mode][0]) / shifts[mode][1])
     for kind, effect in effects.items():
-        sizes = np.linspace(0, math.sqrt(effect.sizes[-1]), 400)[1:] ** 2
-        misfit = np.zeros(len(sizes))
+        (shift, _), known = shifts[leading], -np.array(effect.shifts.get(leading, ()))
+        if not (len(known) and 0 < -shift < known[-1]):
+            continue
+        size, misfit = float(np.interp(-shift, known, effect.sizes[: len(known)])), 0.0
         for mode in sorted(shifts.keys() & effect.shifts.keys()):
-            (shift, std), known = shifts[mode], effect.shifts[mode]
-            predicted = np.interp(sizes, effect.sizes[: len(known)], known, right=np.nan)
-            error = _MODEL_ERROR if mode == leading else _SIDE_ERROR
-            squares = (predicted - shift) ** 2 / (std**2 + (error * shift) ** 2)
-            misfit += np.nan_to_num(squares, nan=np.inf if mode == leading else 1.0)
-        best, alone = int(np.argmin(misfit)), one_blade and kind in _ONE_BLADE
-        if 0 < best < len(sizes) - 1 and misfit[best] < _MISFIT:
-            causes.append(
-                Cause(kind, float(sizes[best]) * (3 if alone else 1), float(misfit[best]), alone)
-            )
+            (seen, std), table = shifts[mode], effect.shifts[mode]
+            predicted = float(np.interp(size, effect.sizes[: len(table)], table, right=seen))
+            variance = std**2 + (_OWN_ERROR * seen) ** 2 + (_SIDE_ERROR * shift) ** 2
+            misfit += (predicted - seen) ** 2 / variance
+        if misfit < _MISFIT:
+            alone = one_blade and kind in _ONE_BLADE
+            causes.append(Cause(kind, size * (3 if alone else 1), misfit, alone))
     least = min((cause.misfit for cause in causes), default=0.0)
     return [cause for cause in causes if cause.misfit < least + _RIVAL]

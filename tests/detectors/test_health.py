@@ -73,6 +73,9 @@ def test_a_shift_gives_its_cause_and_size_at_another_operating_point(
     assert found[cause] == pytest.approx(size, rel=0.15)
     assert ruled_out not in found
     assert likely_causes(effects, {"tower_ss_1": (0.02, 0.001)}, False) == []
+    if cause == "scour":
+        vague = shifts | {"tower_fa_1": (2 * shifts["tower_ss_1"][0], 0.05)}
+        assert likely_causes(effects, vague, False)[0].size == pytest.approx(size, rel=0.15)
 
 
 @pytest.mark.parametrize(("others", "severity"), [(0.29, "info"), (0.312, "warning")])
