@@ -14,6 +14,11 @@ Records = Any
 Record = Any
 
 
+def weighed(weights: Floats, layers: Floats) -> Floats:
+    """The weighted sum along the first axis."""
+    return (weights @ layers.reshape(len(weights), -1)).reshape(layers.shape[1:])
+
+
 def stretches(flags: Flags) -> list[tuple[int, int]]:
     """The start and the stop index of each unbroken stretch of true values."""
     if flags.all():

@@ -10,7 +10,7 @@ from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.models.arrays import Floats
 
 _SAME_TIME = 0.05  # of a period: closer samples are simultaneous, and only rounded differently
-_SAME_VALUE = 1e-5
+SAME_VALUE = 1e-5
 
 
 def joined(runs: Iterable[Run]) -> list[Run]:
@@ -60,7 +60,7 @@ def differing(run: Run, counted: Sequence[Run]) -> int:
         if first < stop and abs(other.rate_hz / run.rate_hz - 1) < 1e-6:
             theirs = other.values[first - shift : stop - shift]
             apart = np.abs(run.values[first:stop] - theirs)
-            total += int(np.count_nonzero(apart > _SAME_VALUE * np.abs(theirs)))
+            total += int(np.count_nonzero(apart > SAME_VALUE * np.abs(theirs)))
     return total
 
 

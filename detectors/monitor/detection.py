@@ -1,6 +1,6 @@
 """Running every detector over one window's samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -8,21 +8,21 @@ from msgspec.structs import replace
 
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
+from rotorwatch.detectors.monitor.counting import Signals, count_tracks
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.operation import conditions_of
 from rotorwatch.detectors.monitor.rotor import rotor_angle
 from rotorwatch.detectors.monitor.spans import Spans, claim, unseen
 from rotorwatch.detectors.monitor.statistics import Statistics
-from rotorwatch.detectors.monitor.summary import Average, Count, Piece, WindowSummary
+from rotorwatch.detectors.monitor.summary import Average, Virtual, WindowSummary
 from rotorwatch.detectors.monitor.teeth import Torques, torque_limits
 from rotorwatch.detectors.monitor.traces import trace_groups, turned_with_nacelle
 from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.monitor.virtual import virtual_signals
 from rotorwatch.detectors.rotor.observation import observe_rotor
 from rotorwatch.detectors.sensors.screening import screen
 from rotorwatch.models.fatigue.sections import GaugeRing
 from rotorwatch.models.turbine.installation import Turbine
-
-Signals = Mapping[str, Sequence[Run]]
 
 
 def summarise(
@@ -51,8 +51,8 @@ def summarise(
         if rotor and turbine.roles[name].vibrates and (average := rotor.average(grid)).revolutions:
             averages[name] = Average(rotor.source, average)
 
-    counts = {name: count for name, track in tracks.items() if (count := _count(track, signals))}
-    conditions = conditions_of(turbine, statistics, rotor)
+    counts = count_tracks(tracks, {n: signals[n] for n in statistics}, grids.get("yaw"))
+    conditions = conditions_of(turbine, statistics, grids, rotor)
     references = turbine.reference_modes(conditions.rotor_speed_rpm, conditions.pitch_deg)
     turned, sensors = turned_with_nacelle(turbine, grids)
     tracked = track_modes(
@@ -79,6 +79,7 @@ def summarise(
         conditions,
         flaws,
         observe_rotor(grids, rotor),
+        _virtual(turbine, tracks, grids),
     )
 
 
@@ -99,19 +100,8 @@ def _ring_moments(ring: GaugeRing, signals: Signals) -> dict[str, list[Run]]:
     return moments
 
 
-def _count(track: Track, signals: Signals) -> Count | None:
-    if not track.mix.keys() <= signals.keys():
-        return None
-    (lead, lead_share), *others = sorted(
-        track.mix.items(), key=lambda entry: -signals[entry[0]][0].rate_hz
-    )
-    counter, pieces = track.counter(histogram=True), []
-    for run in signals[lead]:
-        values = run.values
-        for other, share in others:
-            values = lead_share * values + share * at_times_of(run, signals[other])
-        before = counter.samples
-        counter.update(values)
-        if samples := counter.samples - before:
-            pieces.append(Piece(run.start_ns, run.rate_hz, samples, counter.break_off()))
-    return Count([counter.summary()], pieces) if pieces else None
+def _virtual(turbine: Turbine, tracks: Mapping[str, Track], grids: Mapping[str, Run]) -> Virtual:
+    found = virtual_signals(turbine, grids)
+    whole = {name: runs for name, runs in found.runs.items() if name not in found.partial}
+    statistics = {name: one for name, runs in found.runs.items() if (one := Statistics.of(runs))}
+    return Virtual(statistics, found.sensors, count_tracks(tracks, whole, grids.get("yaw"), True))

@@ -5,21 +5,17 @@ from datetime import datetime
 from typing import Literal, TypeVar
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
+from rotorwatch.detectors.conditions import CHANNELS
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
-from rotorwatch.detectors.monitor.summary import WindowSummary
-from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.monitor.records import Records
+from rotorwatch.detectors.monitor.summary import Virtual, WindowSummary
+from rotorwatch.detectors.monitor.tracks import TOWER, Track
 
 Value = TypeVar("Value")
 Part = Literal["tower", "rotor", "drivetrain", "sensors"]
-_CONDITIONS = {
-    "pitch": "pitch_deg",
-    "power": "power_kw",
-    "wind_speed": "wind_ms",
-    "air_temperature": "temperature_c",
-    "tide": "tide_m",
-}
 
 
 class Edit(msgspec.Struct, frozen=True):
@@ -58,6 +54,16 @@ def struck(edits: Iterable[Edit], window: WindowSummary) -> set[str]:
     }
 
 
+def unstruck(edits: Iterable[Edit], records: Records) -> Records:
+    channels, starts_ns = dict(records.channels), records.starts_ns
+    for edit in edits:
+        if edit.kind == "strike" and edit.end and not edit.undone:
+            gone = (edit.first_window_ns <= starts_ns) & (starts_ns < to_ns(edit.end))
+            for name in channels.keys() & (edit.channels or channels.keys()):
+                channels[name] = np.where(gone, np.nan, channels[name])
+    return Records(starts_ns, channels)
+
+
 def without(
     window: WindowSummary, channels: set[str], tracks: Mapping[str, Track]
 ) -> WindowSummary:
@@ -78,7 +84,19 @@ def without(
         for name, mode in window.modes.items()
         if channels.isdisjoint([mode.channel, *(mode.shape or ()), *mode.sensors])
     }
-    unknown = dict.fromkeys(_CONDITIONS[name] for name in channels & _CONDITIONS.keys())
+    # The rotor's speed may have come from the azimuth, and the turbulence from the wind.
+    lost = channels - {"rotor_speed"} | ({"wind_speed_std"} if "wind_speed" in channels else set())
+    unknown = dict.fromkeys(CHANNELS[name] for name in lost & CHANNELS.keys())
+    sound = {n for n, sensors in window.virtual.sensors.items() if channels.isdisjoint(sensors)}
+    virtual = Virtual(
+        {name: found for name, found in window.virtual.statistics.items() if name in sound},
+        window.virtual.sensors,
+        {
+            name: count
+            for name, count in window.virtual.counts.items()
+            if name in tracks and sound.issuperset(TOWER if tracks[name].bearing else [name])
+        },
+    )
     of_rotor = any(name.startswith(("blade", "azimuth")) for name in channels)
     return replace(
         window,
@@ -90,4 +108,5 @@ def without(
         flaws=kept(window.flaws),
         conditions=replace(window.conditions, **unknown),
         rotor=None if of_rotor else window.rotor,
+        virtual=virtual,
     )

@@ -1,40 +1,73 @@
-"""Bringing a turbine's totals up to date with its summaries."""
+"""Bringing a turbine's totals up to date with its summaries and its ten-minute records."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import reduce
 from itertools import groupby
 
 from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS
 from rotorwatch.detectors.monitor.persistence import Changes, History
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.records import DAY_NS, Records
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
 
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
-_MARK_NS = 18 * WINDOW_NS
+# Records fold far faster than windows, so theirs are further apart.
+_MARK_NS, _RECORDS_MARK_NS = 18 * WINDOW_NS, 30 * DAY_NS
 
-Summaries = Mapping[tuple[int, int], WindowSummary]
 
-
-def fold(
-    plan: Plan, history: History, from_ns: int, unsaved: Summaries, changes: Changes
-) -> Totals:
-    """The totals with every window from a time on folded in, or folded in again. The marks and the
-    alerts that this gives go into `changes`."""
+def fold(plan: Plan, history: History, from_ns: int, changes: Changes) -> Totals:
+    """The totals with everything from a time on folded in, or folded in again. The marks and the
+    alerts that this gives go into `changes`, whose unsaved parts stand in for the stored ones."""
     totals = history.totals()
     totals = totals.copy() if from_ns > totals.through_ns else history.mark(from_ns) or Totals()
-    for window in _windows(history, totals.through_ns + 1, unsaved):
-        mark_ns = window.start_ns // _MARK_NS * _MARK_NS
-        if totals.through_ns < mark_ns:
-            changes.marks[mark_ns] = totals.copy()
-        changes.alerts += totals.add(window, plan, changes.checkpoint.edits)
+    for step in steps(totals, plan, history, changes, _MARK_NS, _RECORDS_MARK_NS):
+        if isinstance(step, int):
+            changes.marks[step] = totals.copy()
     return totals
 
 
-def _windows(history: History, from_ns: int, unsaved: Summaries) -> Iterator[WindowSummary]:
-    """Whole windows in time order. An unsaved part stands in for the stored one."""
-    stored = history.summaries(from_ns, LAST_NS)
+def steps(
+    totals: Totals, plan: Plan, history: History, changes: Changes, step_ns: int, stride_ns: int
+) -> Iterator[int | WindowSummary]:
+    """Folds all that follows into the totals. It gives the time whenever they stand before a step
+    with a window in it or a stride with a record, and what was trusted of each window."""
+    edits, ahead = changes.checkpoint.edits, _records(history, totals.through_ns + 1, changes)
+
+    def records_until(end_ns: int) -> Iterator[int]:
+        nonlocal ahead
+        while len(ahead) and (first_ns := int(ahead.starts_ns[0])) < end_ns:
+            if totals.through_ns < (mark_ns := first_ns // stride_ns * stride_ns):
+                yield mark_ns
+            due, ahead = ahead.parted(min(mark_ns + stride_ns, end_ns))
+            totals.add_records(due, plan, edits)
+
+    for window in summaries(history, totals.through_ns + 1, changes):
+        mark_ns = window.start_ns // step_ns * step_ns
+        yield from records_until(mark_ns)
+        # A record may have had a mark at its stride's start, which must not go stale.
+        starts_ns = {mark_ns, mark_ns // stride_ns * stride_ns if len(ahead) else mark_ns}
+        yield from sorted(start_ns for start_ns in starts_ns if totals.through_ns < start_ns)
+        yield from records_until(window.start_ns)
+        record, ahead = ahead.parted(window.start_ns + WINDOW_NS)
+        trusted, alerts = totals.add(window, record, plan, edits)
+        changes.alerts += alerts
+        yield trusted
+    yield from records_until(LAST_NS)
+
+
+def _records(history: History, from_ns: int, changes: Changes) -> Records:
+    if not changes.checkpoint.has_records:
+        return Records.of(())
+    first_ns = from_ns // DAY_NS * DAY_NS
+    days = dict(history.records(first_ns, LAST_NS)) | changes.records
+    return Records.of(day for day in days.items() if day[0] >= first_ns).parted(from_ns)[1]
+
+
+def summaries(history: History, from_ns: int, changes: Changes) -> Iterator[WindowSummary]:
+    """Whole windows in time order."""
+    stored, unsaved = history.summaries(from_ns, LAST_NS), changes.summaries
     parts = heapq.merge(
         (part for part in stored if (part.start_ns, part.part) not in unsaved),
         (unsaved[key] for key in sorted(unsaved) if key[0] >= from_ns),

@@ -1,6 +1,6 @@
 """One turbine's monitor: frames in; changes to store, and a status, out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -12,7 +12,7 @@ from rotorwatch.detectors.monitor.alignment import differing
 from rotorwatch.detectors.monitor.assessment import assess
 from rotorwatch.detectors.monitor.detection import summarise
 from rotorwatch.detectors.monitor.edits import Edit
-from rotorwatch.detectors.monitor.folding import fold
+from rotorwatch.detectors.monitor.folding import fold, steps
 from rotorwatch.detectors.monitor.frames import (
     DATED_FROM_NS,
     LAST_NS,
@@ -31,11 +31,19 @@ from rotorwatch.detectors.monitor.persistence import (
     compacted,
 )
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.records import (
+    by_day,
+    filled_in,
+    held_for,
+    is_record,
+    values_of,
+)
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
 from rotorwatch.detectors.monitor.standing import Standing, filled, latest
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.detectors.sensors.screening import is_gauge
 from rotorwatch.models.errors import InputError
 
 # A window is summarised this long after its end, so that slower feeds can finish it first.
@@ -72,7 +80,7 @@ class Monitor:
         self._id, self.turbine, self._history = turbine_id, plan.turbine, history
         self._state = checkpoint
         self._changes = Changes(checkpoint)
-        self._plan, self._tracks = plan, plan.tracks
+        self.plan = plan
         self._released_windows: dict[int, HeldWindow] = {}
         self._read: tuple[int | None, list[Samples]] = None, []
         self.changed = False
@@ -80,13 +88,17 @@ class Monitor:
     def ingest(self, frame: Frame, arrived_ns: int | None = None) -> Receipt:
         """Takes in the samples not seen before. A frame that is refused changes nothing."""
         self._check_date(frame)
-        wiring = self._plan.wiring(tuple(frame.channels))
+        wiring = self.plan.wiring(tuple(frame.channels))
         channels = {w.role.name: w.convert(frame.trusted(at)) for at, w in wiring.wires.items()}
         Frame(frame.turbine, frame.start_ns, frame.rate_hz, channels)  # a gain can overflow too
         receipt = Receipt(unused=wiring.unused)
+        names = list(channels)
+        for name in names if is_record(frame.rate_hz) else ():
+            if not (is_gauge(self.turbine.roles[name]) or name in self.turbine.holds_s):
+                self._record(name, Run(frame.start_ns, frame.rate_hz, channels.pop(name)), receipt)
         by_window: dict[int, list[tuple[str, Run]]] = {}
-        first = 0
-        for window_ns, clock in Run(frame.start_ns, frame.rate_hz, frame.lead).by_window():
+        first, whole = 0, Run(frame.start_ns, frame.rate_hz, frame.lead)
+        for window_ns, clock in whole.by_window() if channels else ():
             cut, first = slice(first, first + len(clock.values)), first + len(clock.values)
             by_window[window_ns] = [
                 (channel, part)
@@ -98,7 +110,7 @@ class Monitor:
         if frame.samples:
             self._extend(frame)
         if receipt.counted or receipt.conflicting:
-            self._state.clock.note(min(channels), frame, arrived_ns, receipt.conflicting)
+            self._state.clock.note(min(names), frame, arrived_ns, receipt.conflicting)
             self.changed = True
         if receipt.counted:
             # A frame from the future must not keep the windows before it from closing.
@@ -160,9 +172,7 @@ class Monitor:
         if (from_ns := state.unfolded_from_ns) is not None:
             in_order = from_ns > self._totals.through_ns
             if in_order or not more_to_come:
-                self._changes.totals = fold(
-                    self._plan, self._history, from_ns, self._changes.summaries, self._changes
-                )
+                self._changes.totals = fold(self.plan, self._history, from_ns, self._changes)
                 state.unfolded_from_ns = None
                 self.changed = True
         changes = self._changes
@@ -173,39 +183,44 @@ class Monitor:
 
     def status(self) -> TurbineStatus:
         """The status from every sample so far, open windows included. It changes nothing."""
-        state = self._state
-        opened = {
-            (window_ns, held.part): self._summarise(window_ns, held)
-            for window_ns, held in state.held.items()
-            if held.open
-        }
-        starts = [window_ns for window_ns, _ in opened]
+        state, totals, unsaved = self._state, self._totals, self._with_open_windows()
+        starts = [window_ns for window_ns, held in state.held.items() if held.open]
         if state.unfolded_from_ns is not None:
             starts.append(state.unfolded_from_ns)
-        totals = self._totals
         if starts:
-            totals = fold(
-                self._plan,
-                self._history,
-                min(starts),
-                self._changes.summaries | opened,
-                Changes(state),
-            )
-        return self._assess(totals)
+            totals = fold(self.plan, self._history, min(starts), unsaved)
+        return self.status_of(totals)
+
+    def retrace(self, step_ns: int) -> Iterator[tuple[Totals, WindowSummary | None]]:
+        """Folds everything again, and changes nothing. It gives the running totals with what was
+        trusted of each window, and alone between steps of whole windows and at the end."""
+        totals, unsaved = Totals(), self._with_open_windows()
+        for step in steps(totals, self.plan, self._history, unsaved, step_ns, step_ns):
+            yield totals, None if isinstance(step, int) else step
+        yield totals, None
+
+    def _with_open_windows(self) -> Changes:
+        opened = {
+            (window_ns, held.part): self._summarise(window_ns, held)
+            for window_ns, held in self._state.held.items()
+            if held.open
+        }
+        summaries = self._changes.summaries | opened
+        return Changes(self._state, summaries=summaries, records=self._changes.records)
 
     def closed_status(self) -> TurbineStatus:
         """After `finish`, the status of the closed windows alone, which needs no samples."""
-        return self._assess(self._totals, closed=True)
+        return self.status_of(self._totals, closed=True)
 
     @property
     def _totals(self) -> Totals:
         return self._changes.totals or self._history.totals()
 
-    def _assess(self, totals: Totals, closed: bool = False) -> TurbineStatus:
+    def status_of(self, totals: Totals, closed: bool = False) -> TurbineStatus:
         state = self._state
         end_ns = totals.through_ns + WINDOW_NS if closed else LAST_NS
         extents = [(start, min(end, end_ns)) for start, end in state.extents if start < end_ns]
-        status = assess(self._id, self.turbine, self._tracks, totals, extents)
+        status = assess(self._id, self.plan, totals, extents)
         alerts = [*status.alerts, *filter(None, [state.silence])]
         warnings = status.warnings + state.clock.warnings()
         edits = [edit for edit in state.edits if not edit.undone]
@@ -271,6 +286,21 @@ class Monitor:
                 later.open = True
         while len(state.held) > self.turbine.held_windows:
             self._release(next(iter(state.held)))
+
+    def _record(self, channel: str, run: Run, receipt: Receipt) -> None:
+        """Ten-minute values. As with samples, the first to come for a time counts."""
+        records, copies = self._changes.records, held_for(run.rate_hz)
+        for day_ns, values in by_day(run):
+            stored = () if day_ns in records else self._history.records(day_ns, day_ns + 1)
+            day = records.get(day_ns) or dict(stored).get(day_ns, {})
+            whole, new, repeated, conflicting = filled_in(values_of(day, channel), values)
+            receipt.counted += -(-len(new) // copies)
+            receipt.repeated += repeated // copies
+            receipt.conflicting += conflicting // copies
+            if len(new):
+                records[day_ns] = day | {channel: whole.astype("<f8").tobytes()}
+                self._state.has_records = True
+                self._unfold(day_ns + int(new[0]) * WINDOW_NS)
 
     def _further_part(self, window_ns: int) -> HeldWindow:
         """The state of a window that is not held: empty, or following on from its last part."""
@@ -344,7 +374,7 @@ class Monitor:
             for name, hold_s in holds_s.items():
                 if values := filled(runs.pop(name, ()), before.get(name), hold_s, span_ns):
                     runs[name] = values
-        summary = summarise(self.turbine, self._tracks, window_ns, held.part, spans, runs)
+        summary = summarise(self.turbine, self.plan.tracks, window_ns, held.part, spans, runs)
         return replace(summary, standing=self._standing(window_ns))
 
     def _standing(self, window_ns: int) -> Standing:

@@ -12,6 +12,7 @@ from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.clock import ClockWatch
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
+from rotorwatch.detectors.monitor.records import Day
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary
@@ -48,6 +49,7 @@ class Checkpoint(msgspec.Struct):
     clock: ClockWatch = msgspec.field(default_factory=ClockWatch)
     silence: Alert | None = None
     edits: list[Edit] = msgspec.field(default_factory=list)
+    has_records: bool = False
 
 
 class Samples(msgspec.Struct, frozen=True, array_like=True):
@@ -92,6 +94,7 @@ class Changes:
     released: set[int] = field(default_factory=set)
     samples: dict[int, list[Samples]] = field(default_factory=dict)
     summaries: dict[tuple[int, int], WindowSummary] = field(default_factory=dict)
+    records: dict[int, Day] = field(default_factory=dict)
     marks: dict[int, Totals] = field(default_factory=dict)
     alerts: list[Alert] = field(default_factory=list)
 
@@ -105,6 +108,9 @@ class History(Protocol):
 
     def summaries(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
         """Those that start in the half-open interval, in order of start and part."""
+
+    def records(self, from_ns: int, to_ns: int) -> Iterable[tuple[int, Day]]:
+        """The days that start in the half-open interval, each with its start."""
 
     def mark(self, at_or_before_ns: int) -> Totals | None: ...
 

@@ -1,7 +1,9 @@
 """What follows from settings alone, and so is worked out once for all turbines that share them."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+from rotorwatch.detectors.life.stand_in import stand_in_for
+from rotorwatch.detectors.life.tabling import Tabling
 from rotorwatch.detectors.monitor.tracks import plan_tracks
 from rotorwatch.detectors.monitor.wiring import Wiring, hint_for, wire_up
 from rotorwatch.models.errors import InputError
@@ -11,11 +13,18 @@ _FEEDS = 64
 
 
 class Plan:
-    def __init__(self, turbine: Turbine) -> None:
-        self.turbine, self.tracks = turbine, plan_tracks(turbine)
+    """With `histograms`, the totals also keep every track's rainflow matrix."""
+
+    def __init__(self, turbine: Turbine, histograms: bool = False) -> None:
+        self.turbine, self.tracks, self.histograms = turbine, plan_tracks(turbine), histograms
+        self.tabling = Tabling(turbine, self.tracks)
         derived = {moment for ring in turbine.gauges.values() for moment in ring.moments}
         self.sensors = {name: role for name, role in turbine.roles.items() if name not in derived}
         self.wiring = lru_cache(maxsize=_FEEDS)(self._wiring)
+
+    @cached_property
+    def stand_in(self) -> "Plan | None":
+        return Plan(turbine) if (turbine := stand_in_for(self.turbine)) else None
 
     def resting_on(self, channels: set[str]) -> set[str]:
         """The channels, and the moments of the rings that they are gauges of."""

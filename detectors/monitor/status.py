@@ -6,51 +6,14 @@ from typing import Literal
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.life.status import HotSpotStatus, LoadStatus, VirtualStatus
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.rotor.status import RotorStatus
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.derating import Advice
-from rotorwatch.models.fatigue.life import LifeBand
 
 BaselineCheck = Literal["learning", "steady", "outside", "shifted"]
-
-
-class LoadStatus(msgspec.Struct, frozen=True, rename={"equivalent_load": "del"}):
-    """One load channel. `del` is the 1 Hz damage-equivalent range, in `unit`.
-
-    Damage and life are those of `hot_spot`, where this load alone acts. `note` says why one of
-    them is null, or why the band is wide.
-    """
-
-    samples: int
-    missing: int
-    duration_s: float
-    coverage: float
-    unit: str
-    slope: float
-    equivalent_load: float | None
-    damage: float | None
-    basis: Literal["measured"]
-    remaining_life_years: LifeBand | None
-    hot_spot: str | None
-    exact: bool
-    note: str | None
-
-
-class HotSpotStatus(msgspec.Struct, frozen=True):
-    """The worst place of a hot spot. `damage` was counted; `life_used` is the share of the limit
-    that it makes together with earlier service and gaps."""
-
-    component: str
-    curve: str
-    angle_deg: float
-    damage: float | None
-    life_used: float | None
-    basis: Literal["measured"]
-    remaining_life_years: LifeBand | None
-    damage_by_angle: dict[str, float | None]
-    note: str | None
 
 
 class ModeStatus(msgspec.Struct, frozen=True):
@@ -136,6 +99,7 @@ class TurbineStatus(msgspec.Struct, frozen=True):
     warnings: list[str]
     assumptions: list[str]
     edits: list[Edit] = msgspec.field(default_factory=list)
+    virtual: dict[str, VirtualStatus] = msgspec.field(default_factory=dict)
 
 
 class FarmStatus(msgspec.Struct, frozen=True):

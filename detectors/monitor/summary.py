@@ -46,10 +46,29 @@ class Count(msgspec.Struct, frozen=True, array_like=True):
         pieces = sorted(self.pieces + other.pieces, key=lambda piece: piece.start_ns)
         return Count(self.closed + other.closed, pieces)
 
+    @property
+    def observed_s(self) -> float:
+        return sum(piece.samples / piece.rate_hz for piece in self.pieces)
+
     def summaries(self) -> list[RainflowSummary]:
         """Merged in this order, these give the count of all the runs joined."""
         residuals = tuple(point for piece in self.pieces for point in piece.residual)
         return [*self.closed[:-1], msgspec.structs.replace(self.closed[-1], residual=residuals)]
+
+
+class Virtual(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The virtual gauges' statistics and the channels that each rests on; and counts by track."""
+
+    statistics: dict[str, Statistics] = msgspec.field(default_factory=dict)
+    sensors: dict[str, tuple[str, ...]] = msgspec.field(default_factory=dict)
+    counts: dict[str, Count] = msgspec.field(default_factory=dict)
+
+    def merge(self, later: "Virtual") -> "Virtual":
+        return Virtual(
+            merge_maps(self.statistics, later.statistics, Statistics.merge),
+            merge_maps(self.sensors, later.sensors, lambda a, b: tuple(dict.fromkeys(a + b))),
+            merge_maps(self.counts, later.counts, Count.merge),
+        )
 
 
 class Average(msgspec.Struct, frozen=True, array_like=True):
@@ -81,6 +100,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
     conditions: Conditions = msgspec.field(default_factory=Conditions)
     flaws: dict[str, Flaw] = msgspec.field(default_factory=dict)
     rotor: RotorWindow | None = None
+    virtual: Virtual = msgspec.field(default_factory=Virtual)
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -96,6 +116,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
             self.conditions.merge(later.conditions),
             merge_maps(self.flaws, later.flaws, Flaw.merge),
             max(filter(None, (self.rotor, later.rotor)), key=lambda r: r.revolutions, default=None),
+            self.virtual.merge(later.virtual),
         )
 
 

@@ -1,65 +1,29 @@
 """A turbine's running totals: its window summaries, folded in time order."""
 
-import math
 from collections.abc import Sequence
 
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.monitor.edits import Edit
+from rotorwatch.detectors.life.books import Books
+from rotorwatch.detectors.life.periods import completed
+from rotorwatch.detectors.monitor.edits import Edit, unstruck
+from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.health import Health
 from rotorwatch.detectors.monitor.modes import LatestMode
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import (
-    Count,
     WindowSummary,
     merge_maps,
 )
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
-from rotorwatch.detectors.monitor.tracks import Track
-from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.synchronous.averager import Order
 
 # Fewer revolutions than this do not replace an average from the window just before.
 _SOUND_REVOLUTIONS = 30
-
-
-class TrackTotal(msgspec.Struct):
-    """`plain_sum` is Σ n·R^slope, and `rate_squares` the time integral of its rate squared."""
-
-    count: RainflowSummary | None = None
-    observed_s: float = 0.0
-    period_s: float = 0.0
-    plain_sum: float = 0.0
-    rate_squares: float = 0.0
-
-    def add(self, track: Track, count: Count) -> None:
-        counter = track.counter()
-        if self.count:
-            counter.merge(self.count)
-        for summary in count.summaries():
-            counter.merge(summary)
-        observed_s = sum(piece.samples / piece.rate_hz for piece in count.pieces)
-        plain_sum = counter.weighted_sums()[track.plain_weight]
-        added = plain_sum - self.plain_sum
-        self.rate_squares += added * added / observed_s
-        self.count, self.plain_sum = counter.summary(), plain_sum
-        self.observed_s += observed_s
-        self.period_s = 1 / count.pieces[-1].rate_hz
-
-    @property
-    def duration_s(self) -> float:
-        """The time with samples. An unbroken record lasts from its first sample to its last."""
-        return self.observed_s - self.period_s
-
-    @property
-    def scatter(self) -> float:
-        """The coefficient of variation of the windows' damage rates."""
-        square = self.plain_sum * self.plain_sum
-        ratio = self.rate_squares * self.observed_s / square if square else 1.0
-        return math.sqrt(max(ratio - 1, 0.0)) if math.isfinite(ratio) else 0.0
 
 
 class LatestOrders(msgspec.Struct, frozen=True):
@@ -70,10 +34,11 @@ class LatestOrders(msgspec.Struct, frozen=True):
 
 
 class Totals(msgspec.Struct):
-    through_ns: int = -1  # the start of the last window folded in
+    through_ns: int = -1  # the start of the last window or record folded in
+    window_ns: int = -1  # and of the last window
     windows: int = 0
     statistics: dict[str, Statistics] = msgspec.field(default_factory=dict)
-    tracks: dict[str, TrackTotal] = msgspec.field(default_factory=dict)
+    books: Books = msgspec.field(default_factory=Books)
     orders: dict[str, LatestOrders] = msgspec.field(default_factory=dict)
     modes: dict[str, LatestMode] = msgspec.field(default_factory=dict)
     torques: dict[str, TorqueTotal] = msgspec.field(default_factory=dict)
@@ -82,19 +47,34 @@ class Totals(msgspec.Struct):
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
 
-    def add(self, window: WindowSummary, plan: Plan, edits: Sequence[Edit]) -> list[Alert]:
-        """Folds in the next window. Returns the alerts that it changed."""
-        window, alerts = self.health.add(window, self.through_ns, plan, edits)
-        tracks = plan.tracks
+    def add_records(self, records: Records, plan: Plan, edits: Sequence[Edit]) -> None:
+        """Folds in the next windows, which have nothing but ten-minute SCADA."""
+        records = self._note(records, edits)
+        self.books.add_records(records, plan)
+        self.through_ns = int(records.starts_ns[-1])
+        self.windows += len(records)
+
+    def _note(self, records: Records, edits: Sequence[Edit]) -> Records:
+        records = unstruck(edits, records)
+        found = {n: Statistics.of([Run(0, 1.0, v)]) for n, v in records.channels.items()}
+        known = {name: statistics for name, statistics in found.items() if statistics}
+        self.statistics = merge_maps(self.statistics, known, Statistics.merge)
+        return records
+
+    def add(
+        self, window: WindowSummary, record: Records, plan: Plan, edits: Sequence[Edit]
+    ) -> tuple[WindowSummary, list[Alert]]:
+        """Folds in the next window, with its record if it has one. Returns what was trusted of it,
+        and the alerts that it changed."""
+        if len(record):
+            conditions = completed(window.conditions, self._note(record, edits), plan.turbine)
+            window = msgspec.structs.replace(window, conditions=conditions)
+        window, alerts = self.health.add(window, self.window_ns, plan, edits)
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
-        for name, count in window.counts.items():
-            if name in tracks:
-                self.tracks.setdefault(name, TrackTotal()).add(tracks[name], count)
+        self.books.add(window, plan)
         for name, found in window.averages.items():
             average, before = found.average, self.orders.get(name)
-            just_before = (
-                before.revolutions if before and before.window_ns == self.through_ns else 0
-            )
+            just_before = before.revolutions if before and before.window_ns == self.window_ns else 0
             if (revolutions := average.revolutions) >= min(_SOUND_REVOLUTIONS, just_before):
                 self.orders[name] = LatestOrders(
                     window.start_ns, found.source, revolutions, average.orders()
@@ -107,6 +87,6 @@ class Totals(msgspec.Struct):
             latest = LatestMode(estimate, window.start_ns, window.conditions)
             if latest.replaces(self.modes.get(name)):
                 self.modes[name] = latest
-        self.through_ns = window.start_ns
+        self.through_ns = self.window_ns = window.start_ns
         self.windows += 1
-        return alerts
+        return window, alerts

@@ -60,7 +60,7 @@ def turned_with_nacelle(
             x, y = np.linalg.pinv(pattern) @ [_at(clock, grids[name]) for name in headings_deg]
             # The mean is a static load or a tilt, which turning would make into a motion.
             motion = x - _mean(x) + 1j * (y - _mean(y))
-            motion *= np.exp(-1j * _yaw_rad(clock, grids.get("yaw")))
+            motion *= np.exp(-1j * yaw_at(clock, grids.get("yaw")))
             both = zip(TURNED, (motion.imag.copy(), motion.real.copy()), strict=True)
             return {name: Run(clock.start_ns, clock.rate_hz, values) for name, values in both}, (
                 *headings_deg,
@@ -73,8 +73,8 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else 0.0
 
 
-def _yaw_rad(clock: Run, yaw: Run | None) -> Floats | float:
-    """A nacelle seldom moves, so its angle is carried over gaps."""
+def yaw_at(clock: Run, yaw: Run | None) -> Floats | float:
+    """In radians. A nacelle seldom moves, so its angle is carried over gaps."""
     if yaw is None:
         return 0.0
     known = np.flatnonzero(np.isfinite(yaw.values))

@@ -220,6 +220,13 @@ def _table(weights: tuple[Weight, ...]) -> Floats:
     return np.array([msgspec.structs.astuple(w) for w in weights], dtype=np.float64).reshape(-1, 5)
 
 
+def sums_of(ranges: Floats, means: Floats, weights: tuple[Weight, ...]) -> Floats:
+    """Each weight's sum over some whole cycles."""
+    sums = np.zeros((2, len(weights)))
+    kernels.add_weighted(ranges, means, _table(weights), sums)
+    return np.asarray(sums.sum(axis=0))
+
+
 def _binned_sums(summary: RainflowSummary, weights: tuple[Weight, ...]) -> list[float]:
     sums = np.zeros(len(weights))
     if weights and summary.closed:
@@ -227,8 +234,5 @@ def _binned_sums(summary: RainflowSummary, weights: tuple[Weight, ...]) -> list[
             raise InputError("The summary was counted with other slopes, and has no histogram.")
         ranges, means, counts = summary.histogram.cycles()
         for count in np.unique(counts):
-            once = np.zeros((2, len(weights)))
-            chosen = counts == count
-            kernels.add_weighted(ranges[chosen], means[chosen], _table(weights), once)
-            sums += count * once.sum(axis=0)
+            sums += count * sums_of(ranges[counts == count], means[counts == count], weights)
     return list(sums.tolist())

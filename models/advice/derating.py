@@ -31,7 +31,8 @@ class AdviceRules(Parameters):
 class Outlook:
     """One hot spot's life at today's loads, and how it answers to derating.
 
-    `shares` holds each S-N slope with its share of the damage.
+    `shares` holds each S-N slope with its share of the damage. A life that is `assumed` is a
+    stand-in's, and is never acted on.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Outlook:
     observed_s: float
     shares: tuple[tuple[float, float], ...]
     derating_exponent: float
+    assumed: bool = False
 
     def life_at(self, rating: float) -> float:
         """The p50 life with all ranges scaled by rating ** derating_exponent.
@@ -96,10 +98,10 @@ def advise(
         return 1 - power.capacity_factor(wind, rating) / full
 
     def established(spot: Outlook) -> bool:
-        return spot.observed_s >= rules.established_days * DAY_S
+        return spot.observed_s >= rules.established_days * DAY_S and not spot.assumed
 
     def proven_short(spot: Outlook) -> bool:
-        if spot.observed_s < rules.least_hours * 3600:
+        if spot.assumed or spot.observed_s < rules.least_hours * 3600:
             return False
         return (spot.life.p50 if established(spot) else spot.life.p90) < years_needed
 
@@ -142,7 +144,7 @@ def advise(
     meanwhile = f"; the other hot spots need {cost}" if saved else ""
 
     weakest = min(outlooks, key=lambda spot: spot.life.p90)
-    if weakest.life.p90 < rules.urgent_years and weakest not in saved:
+    if weakest.life.p90 < rules.urgent_years and weakest not in saved and not weakest.assumed:
         check = ": check the gauge, its unit and the hot spot's figures, then inspect the structure"
         return advice("inspect", cap, weakest, check + meanwhile)
     if rating is None:
@@ -161,5 +163,6 @@ def advise(
         if indicated
         else f"no rating down to {rules.lowest_rating:.0%} would reach it"
     )
-    early = f"; that is too little data to derate on, but if the rate holds, {prospect}"
+    thin = "a stand-in's life, too little" if shortest.assumed else "too little data"
+    early = f"; that is {thin} to derate on, but if the rate holds, {prospect}"
     return advice("continue", 1.0, shortest, early)

@@ -15,6 +15,7 @@ from rotorwatch.models.structure.design import Pile, Spar
 from rotorwatch.models.structure.support import wet_edges
 
 RATE_HZ = 10
+TYPICAL_RAD_S = 0.8  # waves of about eight seconds
 _OVERLAP, _SHORTEST = 60 * RATE_HZ, 4096
 _HIGHEST_HZ = 1.0
 _DEEP_M = 1e4

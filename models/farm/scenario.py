@@ -10,6 +10,7 @@ from rotorwatch.models.environment.turbulence import Kind
 from rotorwatch.models.environment.waves import SeaState
 from rotorwatch.models.errors import suggest
 from rotorwatch.models.farm.faults import Fault, Seconds
+from rotorwatch.models.loads.metocean import Metocean
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.turbine.controller import FULL_POWER, Derating
 from rotorwatch.models.turbine.simulator import NORMAL_SHEAR
@@ -56,6 +57,7 @@ class Scenario(Parameters):
     wind_ms: WindSpeed | None = None
     steps: tuple[Step, ...] = ()
     climate: WindClimate = WindClimate()
+    metocean: Metocean | None = None  # in place of the climate, and of the typical sea
     turbulence: Kind = "normal"
     intensity: float = Field(default=0.14, gt=0, le=0.3)
     shear: float = Field(default=NORMAL_SHEAR, ge=-0.2, le=0.6)

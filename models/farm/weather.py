@@ -1,6 +1,6 @@
 """The weather over a whole farm, at ten-minute marks.
 
-It is plausible for a North Sea site, and is not fitted to any.
+Without a metocean model it is plausible for a North Sea site, and is not fitted to any.
 """
 
 import math
@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 from scipy.special import log_ndtr
 
+from rotorwatch.models.environment import typical
 from rotorwatch.models.environment.waves import SeaState
 from rotorwatch.models.farm.scenario import Scenario
 from rotorwatch.models.fatigue.life import DAY_S, YEAR_S
@@ -42,9 +43,12 @@ def weather(scenario: Scenario, rng: np.random.Generator) -> Iterator[Weather]:
     """From the scenario's start, without end."""
     keep = np.exp(-MARK_S / 3600 / _MEMORY_H)
     state, phases = rng.standard_normal(len(keep)), rng.random(len(_TIDES))
-    climate, free, varied = scenario.climate, scenario.wind_ms is None, not scenario.ideal
+    site, free, varied = scenario.metocean, scenario.wind_ms is None, not scenario.ideal
+    climate = site.wind if site else scenario.climate
     scale_ms = climate.mean_wind_ms / math.gamma(1 + 1 / climate.weibull_shape)
     direction_deg, felt_ms = free * 360 * rng.random(), None
+    (periods,) = rng.spawn(1)
+    length = periods.standard_normal()
     for mark in count():
         speed, gusts, veering, warmth, swell, heading = state.tolist()
         wind_ms = scenario.wind_ms
@@ -53,12 +57,15 @@ def weather(scenario: Scenario, rng: np.random.Generator) -> Iterator[Weather]:
             wind_ms = max(wind_ms, _LIGHTEST_MS)
         felt_ms = wind_ms if felt_ms is None else felt_ms
         felt_ms += (wind_ms - felt_ms) * MARK_S / 3600 / _SEA_LAG_H
-        height_m = min((0.75 + 0.007 * felt_ms**2) * math.exp(0.25 * swell * free), 15)
+        height_m = min(typical.wave_height_m(felt_ms) * math.exp(0.25 * swell * free), 15)
         sea = SeaState(
             height_m=height_m,
-            peak_period_s=3 + 3.5 * math.sqrt(height_m),
+            peak_period_s=typical.peak_period_s(height_m),
             heading_deg=30 * heading * free,
         )
+        if site and site.seas:
+            sea = site.sea(felt_ms, (heading * free, swell * free, length * free))
+            length = keep[-1] * length + math.sqrt(1 - keep[-1] ** 2) * periods.standard_normal()
         time_s = scenario.start.timestamp() + mark * MARK_S
         season = math.cos(2 * math.pi * (time_s - _COLDEST_DAY * DAY_S) / YEAR_S)
         daily = math.cos(2 * math.pi * (time_s - _COLDEST_HOUR * 3600) / DAY_S)

@@ -42,6 +42,8 @@ class HotSpot(Parameters):
     material_factor: PositiveFloat = 1.0
     goodman_ultimate_mpa: PositiveFloat | None = None
     damage_limit: PositiveFloat = 1.0
+    # The median life over the curve's. DNV's curves lie two standard deviations below the mean.
+    curve_margin: PositiveFloat | None = None
     assumed: str | None = None
 
     @model_validator(mode="after")
@@ -97,6 +99,11 @@ class HotSpot(Parameters):
             )
             for b in curve.branches
         )
+
+    def margin(self, slope: float) -> float:
+        """How many times its limit the median detail bears, once the safety is taken out."""
+        curve = self.curve_margin or (10**0.4 if self.curve.kind == "dnv" else 1.0)
+        return float(curve * (self.load_factor * self.material_factor) ** slope / self.damage_limit)
 
     @property
     def angles_deg(self) -> tuple[float, ...]:

@@ -1,67 +1,75 @@
-"""Remaining fatigue life as a band, from the damage used and the rate observed."""
+"""Remaining fatigue life as a band, from the damage done, the rate to come, and their errors."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal, get_args
 
 import msgspec
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.parameters import Parameters
 
 DAY_S = 86400.0
 YEAR_S = 365.25 * DAY_S
-_WINDOW_S = 600.0
+
+Source = Literal["sampling", "wind", "calibration", "basis", "prior", "sn_curve", "miner"]
+SOURCES: tuple[Source, ...] = get_args(Source)
+_OF_LOAD = SOURCES[:-2]
 
 
 class LifeUncertainty(Parameters):
-    """Standard deviations of the logarithm of the load's size. Damage takes them times the slope.
+    """Standard deviations of logarithms. The defaults are engineering judgement, but for two."""
 
-    The defaults are engineering judgement, not fitted figures.
-    """
-
-    # Between two ten-minute windows in the same weather.
+    # Of a load's size; damage takes them times the slope. At one mean wind: from window to window,
+    # between spells of about `spell_hours`, and between seasons.
     turbulence: NonNegativeFloat = 0.10
-    # Between weather systems, which last about weather_days.
+    spell: NonNegativeFloat = 0.15
+    spell_hours: PositiveFloat = 6.0
+    season: NonNegativeFloat = 0.04
+    # Where the wind is not known: between weather systems, which last about `weather_days`.
     weather: NonNegativeFloat = 0.35
     weather_days: PositiveFloat = 1.0
-    # Between seasons; it cancels over whole years.
-    season: NonNegativeFloat = 0.08
-    # Between one year and the long run.
-    year: NonNegativeFloat = 0.03
-    # Of the gauge's calibration; it never averages out.
+    # Of a gauge, a virtual gauge, and a table's change from the winds seen to the others.
     calibration: NonNegativeFloat = 0.03
+    virtual: NonNegativeFloat = 0.10
+    shape: NonNegativeFloat = 0.15
+    # Of the mean wind: between seasons, and between years.
+    wind_season: NonNegativeFloat = 0.13
+    wind_year: NonNegativeFloat = 0.05
+    # Of the life itself: DNV-RP-C203's 0.2 in log10 N, and Wirsching's 30% for Miner's sum.
+    sn_curve: NonNegativeFloat = 0.46
+    miner: NonNegativeFloat = 0.294
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A median, and how far its logarithm moves for one standard deviation of each source."""
+
+    median: float
+    errors: Mapping[Source, float]
+
+    def times(self, factor: float) -> "Amount":
+        return Amount(factor * self.median, self.errors)
 
 
 @dataclass(frozen=True)
 class Usage:
-    """What is known of one hot spot's damage.
+    """One place's damage so far, in parts, and its rate to come. `margin` is how many times longer
+    than its design curve and its safety factors say the median detail would last."""
 
-    `unobserved_years` are gaps and earlier service with no figure of their own: they are charged
-    at the observed rate. `scatter` is the coefficient of variation of the windows' damage rates.
-    `prior_spread` is the standard deviation of the logarithm of `prior_damage`.
-    """
-
-    damage: float
-    observed_s: float
-    slope: float
-    scatter: float = 0.0
-    unobserved_years: float = 0.0
-    prior_damage: float = 0.0
-    prior_spread: float = 0.0
+    done: Mapping[str, Amount]
+    per_year: Amount
     limit: float = 1.0
-
-    @property
-    def rate_per_year(self) -> float:
-        return self.damage / self.observed_s * YEAR_S
+    margin: float = 1.0
 
     @property
     def used(self) -> float:
-        """The central estimate of all damage to date."""
-        return self.prior_damage + self.damage + self.rate_per_year * self.unobserved_years
+        return sum(part.median for part in self.done.values())
 
 
 class LifeBand(msgspec.Struct, frozen=True):
@@ -72,46 +80,52 @@ class LifeBand(msgspec.Struct, frozen=True):
     p90: float
 
 
+@dataclass(frozen=True)
+class Prospect:
+    """`spread` has each source's share of the variance. The chances are those of reaching the
+    limit, and of failing, within the years asked about."""
+
+    life: LifeBand
+    spread: dict[Source, float]
+    limit_chance: float
+    failure_chance: float
+
+
 def variance_of_mean(duration: float, correlation_time: float) -> float:
     """The share of an exponentially correlated process's variance that is left in its mean."""
     x = duration / correlation_time
     return 1.0 if x < 1e-6 else 2 * (x + math.expm1(-x)) / x**2
 
 
-def rate_spread(usage: Usage, uncertainty: LifeUncertainty) -> float:
-    """The standard deviation of the logarithm of the long-run rate over the observed rate."""
-    u, slope, observed_s = uncertainty, usage.slope, usage.observed_s
-    weather_left = variance_of_mean(observed_s, u.weather_days * DAY_S)
-    # A short record cannot show how much the weather varies, so what it shows can only widen.
-    weather = max(
-        (slope * u.weather) ** 2 * weather_left, math.log1p(usage.scatter**2 * weather_left)
-    )
-    others = (
-        u.turbulence**2 * min(_WINDOW_S / observed_s, 100.0)
-        + (u.season * float(np.sinc(observed_s / YEAR_S))) ** 2
-        + u.year**2 * variance_of_mean(observed_s, YEAR_S / 2)
-    )
-    return math.sqrt(weather + slope**2 * others)
-
-
 @cache
 def _normal_scores() -> Floats:
-    """Three independent standard normal variables on a lattice: the same band on every run."""
-    size, generator = 4093, np.array([[1], [1210], [1542]])
-    scores: Floats = ndtri((np.arange(size) * generator % size + 0.5) / size)
+    """Independent standard normal variables on a lattice, the same on every run. Its points come
+    in opposite pairs round one at the centre, so errors that are symmetric leave the median be."""
+    size, half = 1021, 510
+    generator = np.array([pow(76, power, size) for power in range(len(_OF_LOAD) + 1)])[:, None]
+    scores: Floats = ndtri(((np.arange(size) * generator + half) % size + 0.5) / size)
     return scores
 
 
-def remaining_life(usage: Usage, uncertainty: LifeUncertainty) -> LifeBand:
-    """The band of (limit − damage to date) / rate. The damage must be above zero."""
-    sampling, calibration, prior = _normal_scores()
-    gauge = np.exp(usage.slope * uncertainty.calibration * calibration)
-    rate = usage.rate_per_year * gauge * np.exp(rate_spread(usage, uncertainty) * sampling)
-    before = usage.prior_damage and usage.prior_damage * np.exp(usage.prior_spread * prior)
-    years = (usage.limit - before - usage.damage * gauge) / rate - usage.unobserved_years
-    ordered = np.sort(np.maximum(years, 0.0))
-    places = [
-        divmod(share * (len(years) - 1), 1) for share in (0.1, 0.5, 0.9)
-    ]  # np.quantile is slow
-    p10, p50, p90 = (float((1 - x) * ordered[int(n)] + x * ordered[int(n) + 1]) for n, x in places)
-    return LifeBand(p10, p50, p90)
+def prospect(usage: Usage, uncertainty: LifeUncertainty, years: float) -> Prospect:
+    """The life is (limit × the detail's own strength − damage so far) / rate, above zero."""
+    parts = [usage.per_year, *(part for part in usage.done.values() if part.median)]
+    medians = np.array([part.median for part in parts])
+    errors = np.array([[part.errors.get(source, 0.0) for source in _OF_LOAD] for part in parts])
+    strength, scores = math.hypot(uncertainty.sn_curve, uncertainty.miner), _normal_scores()
+    factors = np.exp(errors @ scores[1:])
+    rate, done = medians[0] * factors[0], medians[1:] @ factors[1:]
+    lives = np.maximum((usage.limit * np.exp(strength * scores[0]) - done) / rate, 0.0)
+    places = [round(share * (len(lives) - 1)) for share in (0.1, 0.5, 0.9)]
+    band = LifeBand(*np.sort(lives)[places].tolist())
+
+    shares = np.append(max(usage.limit - usage.used, 0.0), medians[1:])
+    variances = np.append(shares @ errors / shares.sum(), [uncertainty.sn_curve, uncertainty.miner])
+    variances = variances**2 / (variances @ variances or 1.0)
+    # The strength is integrated exactly, so that a small chance is not lost between the points.
+    beyond = np.log((done + years * rate) / usage.limit)
+    limit, failure = (
+        float(ndtr((beyond - math.log(margin)) / max(strength, 1e-9)).mean())
+        for margin in (1.0, usage.margin)
+    )
+    return Prospect(band, dict(zip(SOURCES, variances.tolist(), strict=True)), limit, failure)

@@ -18,8 +18,8 @@ class Role:
 
     `slope` is set for loads whose cycles are counted. At a rating r their ranges are assumed to
     shrink to r ** derating_exponent. No turbine reaches `plausible`, in the standard unit, so a
-    larger value points to a wrong unit. `aliases` are OpenFAST, IEC 61400-25 and OpenOA names,
-    the best first.
+    larger value points to a wrong unit. `aliases` are OpenFAST, IEC 61400-25, OpenOA and ENGIE
+    names, the best first.
     """
 
     name: str
@@ -69,16 +69,22 @@ def _blade(number: int, direction: str, aliases: str, exponent: float = 0.0) -> 
 
 _ROLES = (
     _signal(
-        "wind_speed", "speed", 100, "Wind1VelX WindVxi HorWindV uWind WNAC.WdSpd WMET.HorWdSpd"
+        "wind_speed",
+        "speed",
+        100,
+        "Wind1VelX WindVxi HorWindV uWind WNAC.WdSpd WMET.HorWdSpd Ws_avg",
     ),
-    _signal("power", "power", 4e4, "GenPwr WTUR.W"),
-    _signal("rotor_speed", "rotation", 500, "RotSpeed LSSTipVxa LSSTipV WROT.RotSpd"),
+    _signal("wind_speed_std", "speed", 30, "Ws_std WMET.HorWdSpdStd"),
+    _signal("power", "power", 4e4, "GenPwr WTUR.W P_avg"),
+    _signal("rotor_speed", "rotation", 500, "RotSpeed LSSTipVxa LSSTipV WROT.RotSpd Rs_avg"),
     _signal("generator_speed", "rotation", 1e4, "GenSpeed HSShftV WGEN.Spd"),
     _signal("azimuth", "angle", math.inf, "LSSTipPxa LSSTipP WROT.RotPos rotor_azimuth"),
-    _signal("pitch", "angle", 360, "BldPitch1 PtchPMzc1 WROT.PtAngValBl1 WROT.BlPthAngVal"),
-    _signal("yaw", "angle", 1440, "NacYaw YawPzn WNAC.Dir"),
+    _signal("pitch", "angle", 360, "BldPitch1 PtchPMzc1 WROT.PtAngValBl1 WROT.BlPthAngVal Ba_avg"),
+    _signal("yaw", "angle", 1440, "NacYaw YawPzn WNAC.Dir Ya_avg"),
     _signal("tilt_fa", "angle", 45, "PtfmPitch"),
-    _signal("air_temperature", "temperature", 70, "WNAC.ExTmp WMET.EnvTmp"),
+    _signal("air_temperature", "temperature", 70, "WNAC.ExTmp WMET.EnvTmp Ot_avg"),
+    _signal("wave_height", "length", 30, "WVHT"),
+    _signal("wave_period", "time", 40, "DPD"),
     _signal("tide", "length", 20, "sea_level water_level"),
     _signal("generator_torque", "moment", 1e5, "GenTq"),
     _steel("shaft_torque", "drivetrain", 1e5, "RotTorq LSShftTq LSShftMxa LSSGagMxa", 1.0),

@@ -234,6 +234,14 @@ def _top_masses(design: Design, body: Record, blades_kg: float) -> Floats:
     return np.array([[[mass, raised], [raised, inertia[axis, axis]]] for axis in (1, 0)])
 
 
+def carried_masses(design: Design, machine: Machine) -> tuple[Floats, float]:
+    """Of what the tower carries: its mass matrices, and its first moment downwind of the axis."""
+    body, blades_kg = machine.body[0], float(machine.masses["mass"].sum())
+    first = _shaft_axes(body["tilt"]).T @ body["first_moment"]
+    downwind = first[0] + (body["mass"] + blades_kg) * body["apex"][0]
+    return _top_masses(design, body, blades_kg), float(downwind)
+
+
 def _check_upright(design: Design, planes: Records) -> None:
     for stiffness in planes["stiffness"]:
         if np.linalg.eigvalsh(stiffness[: layout.SHIFT, : layout.SHIFT])[0] <= 0:

@@ -5,6 +5,8 @@ from pydantic import Field, PositiveFloat
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.drivetrain.teeth import Gear
 from rotorwatch.models.fatigue.hot_spots import HotSpot
+from rotorwatch.models.loads.site import Site
+from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.turbine.references import ReferenceModes
 
@@ -18,6 +20,9 @@ class TurbineType(Parameters):
     name: str = Field(min_length=1)
     description: str = ""
     design_life_years: PositiveFloat = 20.0
+    # IEC class IIA, always available. It matters only to a type without load tables of its own.
+    design_site: Site = Site.model_validate({"turbulence_intensity": 0.16, "availability": 1})
+    tables: LoadTables | None = None
     power: PowerCurve = PowerCurve()
     modes: ReferenceModes = ReferenceModes()
     # Where blades have gauges for the local pitching moment. By default, as the model has them.

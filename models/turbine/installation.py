@@ -9,12 +9,13 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from rotorwatch.models.advice.derating import AdviceRules
-from rotorwatch.models.advice.energy import WindClimate
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.fatigue.curves import Slope
 from rotorwatch.models.fatigue.hot_spots import HotSpot
 from rotorwatch.models.fatigue.life import LifeUncertainty
 from rotorwatch.models.fatigue.sections import GaugeRing
+from rotorwatch.models.loads.site import UNKNOWN_SITE, Site
+from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name, local_gauge
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
@@ -37,6 +38,8 @@ class ChannelSettings(Parameters):
     derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
     # For a sensor fixed to the tower: the yaw angle at which it senses fore-aft motion.
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    # For an accelerometer that reads gravity when it leans, as a capacitive one does.
+    senses_gravity: bool = False
     # For a channel that is sent only on change: the longest that a value stands.
     hold_s: Annotated[float, Field(ge=1, le=1e8)] | None = None
 
@@ -85,7 +88,9 @@ class Turbine(Parameters):
     ignored_columns: tuple[str, ...] = ()
     gauges: dict[str, GaugeRing] = Field(default_factory=dict)
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
-    site: WindClimate = WindClimate()
+    site: Site = UNKNOWN_SITE
+    # In place of the type's, such as those learnt on the farm's instrumented turbines.
+    tables: LoadTables | None = None
     uncertainty: LifeUncertainty = LifeUncertainty()
     advice: AdviceRules = AdviceRules()
     alerts: AlertRules = AlertRules()
@@ -95,6 +100,14 @@ class Turbine(Parameters):
     def reference_modes(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
         modelled = self.references.at(rpm, pitch_deg) if self.references else ReferenceModes()
         return modelled.model_copy(update=self.type.modes.model_dump(exclude_none=True))
+
+    @property
+    def load_tables(self) -> LoadTables | None:
+        return self.tables or self.type.tables
+
+    @property
+    def target_years(self) -> float:
+        return self.target_life_years or self.type.design_life_years
 
     @cached_property
     def all_hot_spots(self) -> dict[str, HotSpot]:

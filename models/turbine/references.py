@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat
 
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.turbine.causes import Effect
+from rotorwatch.models.turbine.reduced import ReducedModel
 from rotorwatch.models.turbine.signatures import Signatures
 
 _FEATHER_DEG = 90.0
@@ -41,6 +42,7 @@ class ReferenceTable(Parameters):
     braked: dict[str, tuple[PositiveFloat, ...]]
     effects: dict[str, Effect] = Field(default_factory=dict)
     signatures: Signatures | None = None
+    reduced: ReducedModel | None = None
 
     def at(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
         """An unknown speed is taken as rated, and an unknown pitch as what the speed suggests."""

@@ -5,6 +5,7 @@ import math
 from rotorwatch.models.structure.assembly import assemble
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.structure.design import Design
+from rotorwatch.models.turbine.condensing import reduced_model
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.effects import effects_of
 from rotorwatch.models.turbine.linear import BLADES
@@ -52,5 +53,6 @@ def reference_table(design: Design, fingerprint: str) -> ReferenceTable:
         turning={n: tuple(tuple(at[n] for at in row) for row in turning) for n in names},
         effects=effects_of(design),
         signatures=signatures_of(design),
+        reduced=reduced_model(design),
         braked={name: tuple(at[name] for at in braked) for name in names},
     )

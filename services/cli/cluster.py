@@ -47,6 +47,7 @@ def publish(
     rate: opt.Rate = None,
     timezone: opt.Timezone = None,
     date_order: opt.DateOrder = None,
+    turbine_column: opt.TurbineColumn = None,
     as_json: opt.Json = False,
 ) -> None:
     """Send files to Kafka as a turbine's frames. Sending them again changes nothing."""
@@ -56,6 +57,7 @@ def publish(
     from rotorwatch.services.cli.signals import read_options
     from rotorwatch.services.config.farm import load_farm
     from rotorwatch.services.drivers.publishing import publish as run
+    from rotorwatch.services.drivers.replay import Files, survey
     from rotorwatch.services.outlets.choice import open_outlets
 
     farm = load_farm(config, type_name, columns=mapped(mappings or []))
@@ -63,15 +65,19 @@ def publish(
         raise InputError("Give --broker or --url, not both.")
     if url is None and not (brokers := brokers or list(farm.kafka.brokers)):
         raise InputError("Give --broker HOST:PORT, or kafka.brokers in farm.toml.")
-    turbine, options = farm.chosen(turbine), read_options(rate, timezone, date_order)
+    options = read_options(rate, timezone, date_order, turbine_column)
     start_ns = None if start is None else to_ns(moment_of(start))
     (outlet,) = open_outlets(farm, url, brokers)
     with closing(outlet), progress() as advance:
-        sent = run(outlet, farm, turbine, files, options, start_ns, advance)
-    for note in sent.notes:
+        given = Files(files, turbine, options, start_ns)
+        sources, notes = survey(given, farm, farm.settings_for, advance)
+        sent = {n: run(outlet, farm, n, own, start_ns, advance) for n, own in sources.items()}
+    for note in dict.fromkeys([*notes, *(note for one in sent.values() for note in one.notes)]):
         warn(note)
-    first, last = to_datetime(sent.start_ns), to_datetime(sent.end_ns)
+    values, names = sum(one.values for one in sent.values()), ", ".join(sent)
+    first = to_datetime(min(one.start_ns for one in sent.values()))
+    last = to_datetime(max(one.end_ns for one in sent.values()))
     if as_json:
-        print_json({"turbine": turbine, "values": sent.values, "start": first, "end": last})
+        print_json({"turbine": names, "values": values, "start": first, "end": last})
     else:
-        say(f"Sent {sent.values:,} values of {turbine}, from {first:%F %T} to {last:%F %T} UTC.")
+        say(f"Sent {values:,} values of {names}, from {first:%F %T} to {last:%F %T} UTC.")

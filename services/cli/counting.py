@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.detectors.rainflow import RainflowCounter
-from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import STEEL_SLOPE
 from rotorwatch.models.signals.units import find_unit
@@ -45,13 +44,13 @@ class FileCount:
                 fixed_mean=rules.fixed_mean,
                 keep_cycles=rules.listed,
             )
-        values = self._in_first_unit(signal, file)
+        signal = in_unit(signal, self._unit, file)
         if file.record.clock is None:
             self._duration_s = None
-            self._counter.update(values)
+            self._counter.update(signal.values)
             return
 
-        runs = file.runs(Signal(signal.name, self._unit, values, signal.role))
+        runs = file.runs(signal)
         if (
             file.record.clock.dated
             and self._end_ns
@@ -102,18 +101,17 @@ class FileCount:
             result["cycles"] = [{"range": r, "mean": m, "count": n} for r, m, n in listed]
         return result
 
-    def _in_first_unit(self, signal: Signal, file: SignalFile) -> Floats:
-        if signal.unit == self._unit:
-            return signal.values
-        fallback = signal.role.unit if signal.role else ""
-        unit, first = find_unit(signal.unit or fallback), find_unit(self._unit or fallback)
-        if unit is None or first is None or unit.quantity != first.quantity:
-            raise InputError(
-                f"{file.record.path.name}: {signal.name} is in {signal.unit or 'no unit'}, but the "
-                f"first file has it in {self._unit or 'no unit'}."
-            )
-        return (
-            signal.values
-            if unit == first
-            else (unit.to_standard(signal.values) - first.shift) / first.scale
+
+def in_unit(signal: Signal, wanted: str | None, file: SignalFile) -> Signal:
+    """In the unit that the first of several files has."""
+    if signal.unit == wanted:
+        return signal
+    fallback = signal.role.unit if signal.role else ""
+    unit, first = find_unit(signal.unit or fallback), find_unit(wanted or fallback)
+    if unit is None or first is None or unit.quantity != first.quantity:
+        raise InputError(
+            f"{file.record.path.name}: {signal.name} is in {signal.unit or 'no unit'}, but the "
+            f"first file has it in {wanted or 'no unit'}."
         )
+    values = (unit.to_standard(signal.values) - first.shift) / first.scale
+    return Signal(signal.name, wanted, signal.values if unit == first else values, signal.role)

@@ -13,16 +13,10 @@ from rotorwatch.services.cli.output import figure, print_json, print_table, prog
 def fatigue(
     files: opt.Files,
     channels: opt.Channels,
-    slope: Annotated[
-        float | None, Option(help="The S-N slope. By default 10 for a blade's roles, else 4.")
-    ] = None,
-    ucmult: Annotated[float, Option(help="What an unclosed cycle weighs: 0, 0.5 or 1.")] = 0.5,
-    ultimate: Annotated[
-        float | None, Option(help="The ultimate load, which turns on Goodman's correction.")
-    ] = None,
-    fixed_mean: Annotated[
-        float, Option(help="The mean that Goodman's correction refers to.")
-    ] = 0.0,
+    slope: opt.Slope = None,
+    ucmult: opt.Ucmult = 0.5,
+    ultimate: opt.Ultimate = None,
+    fixed_mean: opt.FixedMean = 0.0,
     cycles: Annotated[bool, Option("--cycles", help="List every cycle.")] = False,
     config: opt.Config = None,
     turbine: opt.ConfigTurbine = None,

@@ -17,13 +17,18 @@ from rotorwatch.services.cli import (
     gateway,
     inspection,
     live,
+    load_tables,
+    loads,
+    metocean,
     modes,
     monitoring,
     reduction,
+    reporting,
     sensitivity,
     simulation,
     steady,
     turbine,
+    virtual,
 )
 
 app = typer.Typer(
@@ -37,6 +42,7 @@ app.command()(inspection.inspect)
 app.command()(monitoring.replay)
 app.command()(live.serve)
 app.command()(monitoring.status)
+app.command()(reporting.report)
 app.command()(cluster.worker)
 app.command()(gateway.gateway)
 app.command()(cluster.publish)
@@ -51,6 +57,15 @@ model.command()(steady.steady)
 model.command()(reduction.reduce)
 model.command()(sensitivity.sensitivity)
 model.command()(drafting.draft)
+model.command()(load_tables.tables)
+studies = typer.Typer(help="Studies of load records.", no_args_is_help=True, rich_markup_mode=None)
+studies.command()(loads.lifetime)
+studies.command()(loads.lengths)
+studies.command()(loads.extremes)
+studies.command()(loads.convergence)
+studies.command()(metocean.metocean)
+studies.command()(virtual.virtual)
+app.add_typer(studies, name="loads")
 app.add_typer(editing.app, name="edit")
 app.add_typer(model, name="model")
 

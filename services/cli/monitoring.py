@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rotorwatch.detectors.monitor.status import TurbineStatus
     from rotorwatch.services.config.farm import Farm
     from rotorwatch.services.drivers.fleet import Fleet
+    from rotorwatch.services.drivers.replay import Files
 
 
 @contextmanager
@@ -46,39 +47,65 @@ def replay(
     rate: opt.Rate = None,
     timezone: opt.Timezone = None,
     date_order: opt.DateOrder = None,
+    turbine_column: opt.TurbineColumn = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Run files through a turbine's monitor, and print its status.
+    """Run files through the monitor, and print the status: for several turbines, a ranked table.
 
     Samples that the store has already counted change nothing.
     """
     from rotorwatch.detectors.monitor.frames import to_ns
     from rotorwatch.services.cli.signals import read_options
-    from rotorwatch.services.cli.status_view import show_statuses
+    from rotorwatch.services.cli.status_view import show_ranking, show_statuses
     from rotorwatch.services.config.farm import load_farm
-    from rotorwatch.services.drivers.replay import replay as run
+    from rotorwatch.services.drivers.replay import Files
+    from rotorwatch.services.report.ranking import ranked
 
     farm = load_farm(config, type_name, retype=True, columns=mapped(mappings or []))
-    turbine = farm.chosen(turbine)
-    if type_name and (listed := farm.turbines.get(turbine)) and listed.type.name != farm.new_type:
-        warn(f"--type is not used: {farm.source} makes {turbine} a {listed.type.name}.")
-    options = read_options(rate, timezone, date_order)
+    options = read_options(rate, timezone, date_order, turbine_column)
     start_ns = None if start is None else to_ns(moment_of(start))
     with open_fleet(store, farm) as fleet:
-        with progress() as advance:
-            report = run(fleet, turbine, files, options, start_ns, advance)
-            found = fleet.status(turbine)
-        for note in report.notes:
-            warn(note)
+        names = replay_files(fleet, Files(files, turbine, options, start_ns))
+        found = ranked(list(filter(None, map(fleet.status, names))))
+    if len(found) > 1 and not as_json:
+        show_ranking(found)
+    else:
+        show_statuses(found, as_json)
+
+
+def replay_files(fleet: "Fleet", files: "Files") -> list[str]:
+    """Returns the turbines that they were of."""
+    from rotorwatch.services.drivers.replay import replay as run
+    from rotorwatch.services.drivers.replay import survey
+
+    farm = fleet.farm
+    with progress() as advance:
+        sources, notes = survey(files, farm, fleet.settings, advance)
+        reports = {n: run(fleet, n, own, files.start_ns, advance) for n, own in sources.items()}
+    for note in notes:
+        warn(note)
+    for name, report in reports.items():
+        listed = farm.turbines.get(name)
+        if farm.new_type and listed and listed.type.name != farm.new_type:
+            warn(f"--type is not used: {farm.source} makes {name} a {listed.type.name}.")
         if report.created_as:
-            warn(f"Turbine {turbine} is new, and was created with the type {report.created_as}.")
-        if report.repeated:
-            warn(
-                f"{report.repeated:,} values were in the store already, and stay as they were; "
-                f"{report.counted:,} were new. To count them with another unit or calibration, "
-                "use a new store or turbine."
-            )
-        show_statuses([found] if found else [], as_json)
+            warn(f"Turbine {name} is new, and was created with the type {report.created_as}.")
+    if repeated := sum(report.repeated for report in reports.values()):
+        warn(
+            f"{repeated:,} values were in the store already, and stay as they were; "
+            f"{sum(report.counted for report in reports.values()):,} were new. To count them with "
+            "another unit or calibration, use a new store or turbine."
+        )
+    return list(reports)
+
+
+def chosen_turbines(fleet: "Fleet", named: list[str]) -> list[str]:
+    """Those that are named, or else all in the store."""
+    names = list(fleet.store.versions())
+    for name in named:
+        if name not in names:
+            raise InputError(f'The store has no turbine "{name}". {suggest(name, names)}')
+    return list(dict.fromkeys(named)) or names
 
 
 def status(
@@ -92,10 +119,7 @@ def status(
     from rotorwatch.services.config.farm import Farm
 
     with open_fleet(store, Farm(), create=False) as fleet, progress() as advance:
-        names = list(fleet.store.versions())
-        if turbine is not None and turbine not in names:
-            raise InputError(f'The store has no turbine "{turbine}". {suggest(turbine, names)}')
-        names = names if turbine is None else [turbine]
+        names = chosen_turbines(fleet, [] if turbine is None else [turbine])
         found: list[TurbineStatus] = []
         for number, name in enumerate(names):
             advance("Assessing", number, len(names))

@@ -26,7 +26,11 @@ ConfigTurbine = Annotated[
 ]
 ReplayedTurbine = Annotated[
     str | None,
-    Option("--turbine", help="The turbine's id. By default the only one in farm.toml, or T01."),
+    Option(
+        "--turbine",
+        help="The turbine's id. By default those that the files name, the only one in farm.toml, "
+        "or T01.",
+    ),
 ]
 Mappings = Annotated[
     list[str] | None, Option("--map", metavar="ROLE=COLUMN", help="Give a column a role.")
@@ -43,6 +47,23 @@ TypeName = Annotated[
     ),
 ]
 Channels = Annotated[list[str], Option("--channel", help="A column or a role. May be repeated.")]
+Slope = Annotated[
+    float | None,
+    Option("--slope", help="The S-N slope. By default 10 for a blade's roles, else 4."),
+]
+Ucmult = Annotated[float, Option("--ucmult", help="What an unclosed cycle weighs: 0, 0.5 or 1.")]
+Ultimate = Annotated[
+    float | None,
+    Option("--ultimate", help="The ultimate load, which turns on Goodman's correction."),
+]
+FixedMean = Annotated[
+    float, Option("--fixed-mean", help="The mean that Goodman's correction refers to.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+TurbineColumn = Annotated[
+    str | None,
+    Option("--turbine-column", help="The column that names each row's turbine, if not recognised."),
+]
 Azimuth = Annotated[
     str | None, Option("--azimuth", help="The azimuth's column, if it is not recognised.")
 ]

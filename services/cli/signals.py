@@ -19,17 +19,18 @@ from rotorwatch.services.cli.options import DayFirst
 from rotorwatch.services.cli.output import warn
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.readers.files import read_record
-from rotorwatch.services.readers.record import Column, ReadOptions
+from rotorwatch.services.readers.record import Column, DateOrder, ReadOptions
 from rotorwatch.services.readers.sampling import Segment, runs_of, segments
 
 # A record is analysed on one grid, gaps included, and they must not swamp the memory.
 _LARGEST_GRID = 50_000_000
 
 
-def read_options(rate: float | None, timezone: str | None, order: DayFirst | None) -> ReadOptions:
-    return ReadOptions(
-        rate, timezone, None if order is None else "dmy" if order == "dmy" else "mdy"
-    )
+def read_options(
+    rate: float | None, timezone: str | None, order: DayFirst | None, turbines: str | None = None
+) -> ReadOptions:
+    dates: DateOrder | None = None if order is None else "dmy" if order == "dmy" else "mdy"
+    return ReadOptions(rate, timezone, dates, turbines)
 
 
 def turbine_settings(config: Path | None, turbine: str | None) -> Turbine:

@@ -50,6 +50,7 @@ def simulate(
     intensity: Annotated[float | None, Option(help="The reference intensity; 0.14 is B.")] = None,
     shear: Annotated[float | None, Option(help="The profile's exponent. By default 0.2.")] = None,
     waves: Annotated[str | None, Option(help="Hold the sea, as HEIGHT,PERIOD[,HEADING].")] = None,
+    metocean: Annotated[Path | None, Option(help="Draw wind and waves from this model.")] = None,
     stops: Annotated[Texts, Option("--stop", help="As start=1h,end=2h[,turbine=T02].")] = None,
     rating: modelling.Rating = None,
     mode: modelling.DeratingMode = None,
@@ -79,6 +80,7 @@ def simulate(
 ) -> None:
     """Simulate turbines with known faults, into files or a service, with the truth beside them."""
     from rotorwatch.models.signals.roles import ROLES
+    from rotorwatch.services.config.metocean import read_metocean
     from rotorwatch.services.outlets.choice import open_outlets
     from rotorwatch.services.outlets.outlet import deliver
     from rotorwatch.services.simulation import feeds
@@ -108,6 +110,7 @@ def simulate(
         "intensity": intensity,
         "shear": shear,
         "waves": waves and positional(waves, ",", sea, "HEIGHT,PERIOD[,HEADING]"),
+        "metocean": metocean and read_metocean(metocean, Path(), "--metocean"),
         "stops": [settings_of(text) for text in stops or ()],
         "derating": {"rating": rating, "mode": mode},
         "off": off,

@@ -4,18 +4,11 @@ from collections.abc import Sequence
 
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_ns
 from rotorwatch.detectors.monitor.status import FarmStatus, ToothForceStatus, TurbineStatus
-from rotorwatch.models.fatigue.life import LifeBand
-from rotorwatch.models.phrases import duration_phrase, years_phrase
+from rotorwatch.models.phrases import duration_phrase
 from rotorwatch.services.cli.output import figure, print_json, print_table, say
+from rotorwatch.services.report.ranking import band_phrase, weakest
 
 _LIFE = "Life p10 / p50 / p90 (years)"
-
-
-def _band(life: LifeBand | None) -> str:
-    if life is None:
-        return "-"
-    years = (years_phrase(y) for y in (life.p10, life.p50, life.p90))
-    return " / ".join(y.replace("over ", ">").replace("under ", "<") for y in years)
 
 
 def _action(status: TurbineStatus) -> str:
@@ -39,23 +32,66 @@ def show_statuses(statuses: Sequence[TurbineStatus], as_json: bool) -> None:
         _show(status)
 
 
+def show_ranking(statuses: Sequence[TurbineStatus]) -> None:
+    """The shortest life first, and what the lives rest on."""
+    rows = []
+    for rank, status in enumerate(statuses, 1):
+        name, spot = weakest(status)
+        figures = (
+            (figure(spot.life_used, ".3%"), figure(spot.damage_per_year, ".4f"), spot.basis)
+            if spot
+            else ("-",) * 3
+        )
+        rows.append(
+            (
+                str(rank),
+                status.id,
+                name,
+                band_phrase(spot.remaining_life_years if spot else None),
+                *figures,
+            )
+        )
+    print_table(
+        ("Rank", "<Turbine", "<Shortest life", _LIFE, "Life used", "Damage a year", "<Basis"), rows
+    )
+    told: dict[str, dict[str, list[str]]] = {
+        "Alerts": {},
+        "Warnings": {},
+        "Notes": {},
+        "Assumed": {},
+    }
+    for status in statuses:
+        spot = weakest(status)[1]
+        notes = [spot.note] if spot else [status.advice.reason]
+        own = [alert.message for alert in status.alerts], status.warnings, notes, status.assumptions
+        for section, texts in zip(told.values(), own, strict=True):
+            for text in filter(None, texts):
+                section.setdefault(text, []).append(status.id)
+    for title, section in told.items():
+        _show_list(
+            title,
+            [
+                t if len(ids) == len(statuses) else f"{', '.join(ids)}: {t}"
+                for t, ids in section.items()
+            ],
+        )
+
+
+def _show_list(title: str, texts: Sequence[str]) -> None:
+    if texts:
+        say()
+        say(f"{title}:")
+    for text in texts:
+        say(f"- {text}", 2)
+
+
 def show_farm(statuses: Sequence[TurbineStatus]) -> None:
     """A line for each turbine, and then whatever needs attention."""
     rows = []
     for status in statuses:
-        lives = {
-            n: s.remaining_life_years for n, s in status.hot_spots.items() if s.remaining_life_years
-        }
-        weakest = min(lives, key=lambda name: lives[name].p50, default="-")
-        rows.append(
-            (
-                status.id,
-                weakest,
-                _band(lives.get(weakest)),
-                str(len(status.alerts)),
-                _action(status),
-            )
-        )
+        name, spot = weakest(status)
+        life = band_phrase(spot.remaining_life_years if spot else None)
+        rows.append((status.id, name, life, str(len(status.alerts)), _action(status)))
     print_table(("<Turbine", "<Shortest life", _LIFE, "Alerts", "<Advice"), rows)
     for status in statuses:
         texts = [alert.message for alert in status.alerts]
@@ -79,7 +115,7 @@ def _show(status: TurbineStatus) -> None:
                     figure(load.slope),
                     f"{figure(load.equivalent_load)} {load.unit}",
                     figure(load.damage, ".2e"),
-                    _band(load.remaining_life_years),
+                    band_phrase(load.remaining_life_years),
                     f"{int(1000 * load.coverage) / 10:g}%",
                     load.basis,
                 )
@@ -89,14 +125,15 @@ def _show(status: TurbineStatus) -> None:
     if status.hot_spots:
         say()
         print_table(
-            ("<Hot spot", "Worst angle", "Damage", "Life used", _LIFE),
+            ("<Hot spot", "Worst angle", "Damage", "Life used", _LIFE, "<Band is mostly"),
             (
                 (
                     name,
                     f"{spot.angle_deg:g}°",
                     figure(spot.damage, ".2e"),
                     figure(spot.life_used, ".1%"),
-                    _band(spot.remaining_life_years),
+                    band_phrase(spot.remaining_life_years),
+                    spot.dominant or "-",
                 )
                 for name, spot in status.hot_spots.items()
             ),
@@ -165,8 +202,4 @@ def _show_notes(status: TurbineStatus) -> None:
         "Assumed": [*status.assumptions, *filter(None, [status.advice.load_curve])],
     }
     for title, texts in sections.items():
-        if texts:
-            say()
-            say(f"{title}:")
-        for text in texts:
-            say(f"- {text}", 2)
+        _show_list(title, texts)

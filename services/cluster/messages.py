@@ -9,10 +9,10 @@ from typing import Generic, TypeVar
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.life.ledger import window_alone
 from rotorwatch.detectors.monitor.frames import to_datetime
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
-from rotorwatch.detectors.monitor.totals import TrackTotal
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.weights import equivalent_range
 from rotorwatch.models.turbine.installation import Turbine
@@ -98,10 +98,9 @@ def _summary(window: WindowSummary, turbine: Turbine, tracks: Mapping[str, Track
     for name, found in window.statistics.items():
         role, load = turbine.roles[name], None
         if count := window.counts.get(name):
-            total = TrackTotal()
-            total.add(tracks[name], count)
-            if total.duration_s > 0:
-                load = equivalent_range(total.plain_sum, tracks[name].slope, total.duration_s)
+            observed_s, plain_sum, *_ = window_alone(tracks[name], count, 0.5)
+            if (duration_s := observed_s - 1 / count.pieces[-1].rate_hz) > 0:
+                load = equivalent_range(plain_sum, tracks[name].slope, duration_s)
         spread = math.sqrt(found.squares / found.samples)
         channels[name] = ChannelWindow(
             role.unit,

@@ -15,6 +15,7 @@ from rotorwatch.services.config.documents import (
     shipped_documents,
     validated,
 )
+from rotorwatch.services.config.tables import read_tables, tables_for
 
 
 class _Modelled(Parameters):
@@ -90,6 +91,8 @@ class Catalogue:
         if name in seen:
             raise InputError(f"{where}: types.{name} is based on itself.")
         document = pending[name] | {"name": name}
+        if "tables" in document:
+            document["tables"] = read_tables(document["tables"], folder, f"{where}: type {name}")
         if (base := document.pop("based_on", None)) is not None:
             base = self.name_of(str(base), folder)
             if base in pending:
@@ -110,6 +113,7 @@ class Catalogue:
             kind = kind.model_copy(
                 update={"gauges_m": kind.gauges_m or self.designs[name].blade.gauges_m}
             )
+        kind = kind.model_copy(update={"tables": tables_for(self.designs.get(name), kind.tables)})
         self.types[name], self.documents[name] = kind, document
 
 

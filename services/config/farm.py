@@ -18,7 +18,9 @@ from rotorwatch.models.turbine.references import ReferenceTable
 from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
 from rotorwatch.services.config.kafka import KafkaSettings
+from rotorwatch.services.config.metocean import site_from
 from rotorwatch.services.config.references import references_of
+from rotorwatch.services.config.tables import read_tables
 
 DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
 
@@ -139,6 +141,10 @@ def load_farm(
     for entry in (file.defaults, *file.turbines.values()):
         if isinstance(entry.get("type"), str):
             entry["type"] = catalogue.name_of(entry["type"], folder)
+        if "tables" in entry:
+            entry["tables"] = read_tables(entry["tables"], folder, where)
+        if isinstance(site := entry.get("site"), dict) and "metocean" in site:
+            entry["site"] = site_from(site, folder, where)
     if new_type is not None:
         new_type = catalogue.type_named(catalogue.name_of(new_type, Path()), "--type").name
     farm = Farm(where, catalogue, file.defaults, {}, new_type, retype, columns or {})

@@ -4,9 +4,33 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.parameters import Parameters
+
 _WIDTH = 100
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already. Give --overwrite to replace it.")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: Its folder does not exist.")
+
+
+def write_text(path: Path, text: str, overwrite: bool) -> None:
+    check_writable(path, overwrite)
+    try:
+        path.write_text(text, "utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+
+
+def write_model(path: Path, model: Parameters, comment: str, overwrite: bool) -> None:
+    document = {"version": 1} | model.model_dump(mode="json", exclude_defaults=True)
+    write_text(path, toml_text(document, [comment]), overwrite)
 
 
 def toml_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:

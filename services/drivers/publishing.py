@@ -3,17 +3,15 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.services.api.wire import check_not_ahead
 from rotorwatch.services.config.farm import Farm
-from rotorwatch.services.drivers.replay import Progress, survey
+from rotorwatch.services.drivers.replay import Progress
 from rotorwatch.services.drivers.sources import Source, frames_in_time_order
 from rotorwatch.services.outlets.outlet import Outlet, deliver
-from rotorwatch.services.readers.record import ReadOptions
 
 _BATCH_VALUES = 1_000_000
 
@@ -30,16 +28,12 @@ def publish(
     outlet: Outlet,
     farm: Farm,
     turbine_id: str,
-    paths: Sequence[Path],
-    options: ReadOptions,
+    sources: Sequence[Source],
     start_ns: int | None,
     progress: Progress,
 ) -> Sent:
-    """Checks every file before it sends any. Values go as the files have them: the receiver's
-    farm.toml calibrates them."""
-    sources, notes = survey(
-        farm.settings_for(turbine_id), turbine_id, paths, options, start_ns, progress
-    )
+    """Values go as the files have them: the receiver's farm.toml calibrates them."""
+    notes = []
     next_ns = start_ns or 0
     for source in (source for source in sources if not source.dated):
         source.shift_ns = next_ns - source.start_ns

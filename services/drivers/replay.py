@@ -1,12 +1,13 @@
 """Running files through a turbine's monitor."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from rotorwatch.detectors.monitor.frames import Frame
+from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.placement import place_undated
 from rotorwatch.services.drivers.sources import (
@@ -15,7 +16,8 @@ from rotorwatch.services.drivers.sources import (
     check_source,
     frames_in_time_order,
 )
-from rotorwatch.services.readers.record import ReadOptions
+from rotorwatch.services.readers.files import read_record
+from rotorwatch.services.readers.record import ReadOptions, Record
 
 _BATCH_VALUES = 12_000_000  # per transaction: about 100 MB, and a few seconds of work
 _KEPT_VALUES = 40_000_000  # files beyond this are read a second time instead of being kept
@@ -28,22 +30,17 @@ class Report:
     counted: int = 0
     repeated: int = 0
     created_as: str | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def replay(
     fleet: Fleet,
     turbine_id: str,
-    paths: Sequence[Path],
-    options: ReadOptions,
+    sources: Sequence[Source],
     start_ns: int | None,
     progress: Progress,
 ) -> Report:
-    """Checks every file before it counts any. `start_ns` dates the first undated record."""
-    sources, notes = survey(
-        fleet.settings(turbine_id), turbine_id, paths, options, start_ns, progress
-    )
-    report = Report(notes=notes)
+    """`start_ns` dates the first undated record."""
+    report = Report()
     place_undated(fleet.store, turbine_id, [s for s in sources if not s.dated], start_ns)
 
     total, done, waiting = sum(source.values for source in sources), 0, 0
@@ -70,34 +67,50 @@ def replay(
     return report
 
 
+@dataclass(frozen=True)
+class Files:
+    """`turbine` is the one that the user named, and `start_ns` dates the first undated record."""
+
+    paths: Sequence[Path]
+    turbine: str | None
+    options: ReadOptions
+    start_ns: int | None
+
+
 def survey(
-    turbine: Turbine,
-    turbine_id: str,
-    paths: Sequence[Path],
-    options: ReadOptions,
-    start_ns: int | None,
-    progress: Progress,
-) -> tuple[list[Source], list[str]]:
-    """The files, checked, and notes for the user."""
-    sources, notes, read = [], [], 0
-    for number, path in enumerate(paths):
-        progress("Reading", number, len(paths))
-        source = check_source(turbine_id, turbine, path, options)
-        read += source.kept.rows * len(source.names) if source.kept else 0
-        if read > _KEPT_VALUES and len(paths) > 1:
-            source.kept = None
-        sources.append(source)
-        notes += source.notes
-    names = list(dict.fromkeys(name for source in sources for name in source.names))
-    files = paths[0].name if len(paths) == 1 else "these files"
-    where = f"Turbine {turbine_id}"
-    notes += check_mapping(turbine, names, files, where)
-    for source in sources:
-        if not source.channels:
-            raise InputError(
-                f"{source.path.name}: No column has a role. Map one of them "
-                f"({', '.join(source.names[:12])}) with --map ROLE=COLUMN or in farm.toml."
-            )
-        if source.dated and start_ns is not None:
-            raise InputError(f"{source.path.name} has dates of its own, so --start does not apply.")
-    return sources, notes
+    files: Files, farm: Farm, settings: Callable[[str], Turbine], progress: Progress
+) -> tuple[dict[str, list[Source]], list[str]]:
+    """Every file checked, by turbine, before any is counted; and notes for the user."""
+    found, turbines, notes, read = dict[str, list[Source]](), dict[str, Turbine](), [], 0
+    for number, path in enumerate(files.paths):
+        progress("Reading", number, len(files.paths))
+        record = read_record(path, files.options)
+        read += record.rows * len(record.columns)
+        for name in _turbines_in(record, files.turbine, farm):
+            turbine = turbines[name] = turbines.get(name) or settings(name)
+            source = check_source(name, turbine, record, files.options)
+            if read > _KEPT_VALUES and len(files.paths) > 1:
+                source.kept = None
+            found.setdefault(name, []).append(source)
+            notes += source.notes
+    for name, sources in found.items():
+        columns = list(dict.fromkeys(column for source in sources for column in source.names))
+        where = sources[0].path.name if len(sources) == 1 else "these files"
+        notes += check_mapping(turbines[name], columns, where, f"Turbine {name}")
+        for source in sources:
+            if not source.channels:
+                raise InputError(
+                    f"{source.path.name}: No column has a role. Map one of them "
+                    f"({', '.join(source.names[:12])}) with --map ROLE=COLUMN or in farm.toml."
+                )
+            if source.dated and files.start_ns is not None:
+                raise InputError(
+                    f"{source.path.name} has dates of its own, so --start does not apply."
+                )
+    return found, list(dict.fromkeys(notes))
+
+
+def _turbines_in(record: Record, named: str | None, farm: Farm) -> list[str]:
+    if named is None and record.turbines:
+        return list(map(check_turbine_id, record.turbines))
+    return [farm.chosen(named)]

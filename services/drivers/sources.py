@@ -7,22 +7,26 @@ from itertools import count
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, Run
+from rotorwatch.detectors.monitor.records import is_record
 from rotorwatch.detectors.monitor.wiring import Wiring
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import find_unit
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.readers.files import read_record
+from rotorwatch.services.readers.files import read_record, record_of
 from rotorwatch.services.readers.record import ReadOptions, Record
 from rotorwatch.services.readers.sampling import Segment, runs_of, segments
+
+_MONTH = 4320  # rows of ten minutes
 
 
 @dataclass
 class Source:
     """A file that has been checked. Its own times, plus `shift_ns`, are the turbine's.
 
-    `channels` holds the channel of each column label that is used.
+    `channels` holds the channel of each column label that is used. `member` is the turbine's name
+    in a file that has several.
     """
 
     path: Path
@@ -35,6 +39,7 @@ class Source:
     notes: list[str]
     kept: Record | None
     shift_ns: int = 0
+    member: str | None = None
 
     @property
     def start_ns(self) -> int:
@@ -45,17 +50,17 @@ class Source:
         return self.parts[-1].end_ns
 
     def record(self) -> Record:
-        return self.kept or read_record(self.path, self.options)
+        return self.kept or record_of(
+            read_record(self.path, self.options), self.member, self.options
+        )
 
     def frames(self, turbine_id: str) -> Iterator[Frame]:
-        """Frames of at most one window, in order of time."""
+        """Frames of at most one window, or of a month of ten-minute values, in order of time."""
         record = self.record()
         frames: dict[tuple[int, float, int], dict[str, Floats]] = {}
         for column in (column for column in record.columns if column.label in self.channels):
             for run in runs_of(record.values(column), self.parts):
-                for _, cut in Run(
-                    run.start_ns + self.shift_ns, run.rate_hz, run.values
-                ).by_window():
+                for cut in _cuts(Run(run.start_ns + self.shift_ns, run.rate_hz, run.values)):
                     key = cut.start_ns, cut.rate_hz, len(cut.values)
                     frames.setdefault(key, {})[column.label] = cut.values
         for (start_ns, rate_hz, _), channels in sorted(frames.items(), key=lambda entry: entry[0]):
@@ -65,9 +70,15 @@ class Source:
                 raise InputError(f"{self.path.name}: {error}") from None
 
 
-def check_source(turbine_id: str, turbine: Turbine, path: Path, options: ReadOptions) -> Source:
-    """Reads a file, and raises whatever counting it would raise."""
-    record = read_record(path, options)
+def _cuts(run: Run) -> Iterator[Run]:
+    if is_record(run.rate_hz):
+        return (run.cut(first, first + _MONTH) for first in range(0, len(run.values), _MONTH))
+    return (cut for _, cut in run.by_window())
+
+
+def check_source(turbine_id: str, turbine: Turbine, whole: Record, options: ReadOptions) -> Source:
+    """Raises whatever counting a turbine's part of a file would raise."""
+    path, record = whole.path, record_of(whole, turbine_id, options)
     wiring, parts = record.wiring(turbine), segments(record)
     dated = bool(record.clock and record.clock.dated)
     source = Source(
@@ -81,6 +92,7 @@ def check_source(turbine_id: str, turbine: Turbine, path: Path, options: ReadOpt
         [f"{path.name}: {note}" for note in (*record.notes, *_no_load_hint(record, wiring))],
         record,
         0 if dated else -parts[0].start_ns,
+        turbine_id,
     )
     for _ in source.frames(turbine_id):
         pass
@@ -99,8 +111,10 @@ def _no_load_hint(record: Record, wiring: Wiring) -> list[str]:
         and unit.quantity in ("moment", "strain", "stress")
     ]
     example = f" These look like loads: {', '.join(likely[:12])}." if likely else ""
+    if not likely and any(role.name == "wind_speed" for role in roles):
+        return []
     return [
-        f"No load channel was recognised, so it adds no damage.{example} Map a load with "
+        f"No load channel was recognised, so no cycles are measured.{example} Map a load with "
         "--map ROLE=COLUMN or in farm.toml."
     ]
 

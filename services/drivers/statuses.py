@@ -6,9 +6,18 @@ from dataclasses import dataclass
 
 from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.neighbours import among_neighbours
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.store.database import Store
+from rotorwatch.services.store.snapshot import Snapshot
+
+
+def monitor_of(snapshot: Snapshot, histograms: bool = False) -> Monitor:
+    """For reading a turbine that the store has, with the settings that it was stored with."""
+    plan = plan_of(snapshot.settings_json)
+    plan = Plan(plan.turbine, histograms) if histograms else plan
+    return Monitor(snapshot.turbine, plan, snapshot.checkpoint, snapshot)
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,7 @@ class Statuses:
                 return None
             known = self._known.get(turbine)
             if known is None or known.version != snapshot.version or not known.computed_at:
-                plan = plan_of(snapshot.settings_json)
-                status = Monitor(turbine, plan, snapshot.checkpoint, snapshot).status()
+                status = monitor_of(snapshot).status()
                 known = self._known[turbine] = _Known(snapshot.version, time.monotonic(), status)
             return known.status
 

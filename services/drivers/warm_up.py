@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from rotorwatch.detectors.monitor.detection import summarise
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.models.arrays import Floats
 from rotorwatch.services.config.farm import Farm
@@ -32,4 +33,4 @@ def compile_kernels() -> None:
     with compiling():
         summary, totals = summarise(plan.turbine, plan.tracks, 0, 0, {}, runs), Totals()
         for number in range(_WINDOWS):
-            totals.add(replace(summary, start_ns=number * WINDOW_NS), plan, ())
+            totals.add(replace(summary, start_ns=number * WINDOW_NS), Records.of(()), plan, ())

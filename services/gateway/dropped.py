@@ -13,6 +13,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.drivers.sources import Source, check_mapping, check_source
 from rotorwatch.services.gateway.stamps import check_time
+from rotorwatch.services.readers.files import read_record
 from rotorwatch.services.readers.openfast import is_binary_output
 from rotorwatch.services.readers.record import ReadOptions
 from rotorwatch.services.readers.text import wide_encoding
@@ -74,7 +75,7 @@ def read_dropped(
     with TemporaryDirectory(prefix="rotorwatch-") as folder:
         copy = Path(folder, name)
         copy.write_bytes(data)
-        source = check_source(turbine_id, turbine, copy, options)
+        source = check_source(turbine_id, turbine, read_record(copy, options), options)
     clock = source.record().clock
     if not (clock and source.dated):
         raise InputError(

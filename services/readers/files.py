@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, SECOND_NS
-from rotorwatch.models.errors import InputError
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.services.readers.buoys import as_buoy, is_buoy
 from rotorwatch.services.readers.openfast import is_binary_output, read_binary_output
 from rotorwatch.services.readers.record import Clock, ReadOptions, Record
 from rotorwatch.services.readers.sampling import in_time_order, rhythm
@@ -46,10 +47,26 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def read_record(path: Path, options: ReadOptions | None = None) -> Record:
-    """Reads a file by its content, whatever its name. The rows come in order of time."""
+    """Reads a file by its content, whatever its name. The rows come in order of time, unless they
+    are those of several turbines."""
     options = options or ReadOptions()
     with reading(path) as data:
         record = _parse(path, data, options)
+        record = as_buoy(record) if is_buoy(record) else record
+    return record if len(record.turbines) > 1 else _arranged(record, options)
+
+
+def record_of(record: Record, turbine: str | None, options: ReadOptions) -> Record:
+    """One turbine's part of a file that has several."""
+    if turbine is None or len(record.turbines) <= 1:
+        return record
+    if turbine not in record.turbines:
+        hint = suggest(turbine, record.turbines)
+        raise InputError(f'{record.path.name} has no turbine "{turbine}". {hint}')
+    return _arranged(record.only(record.turbines[turbine]), options)
+
+
+def _arranged(record: Record, options: ReadOptions) -> Record:
     record = in_time_order(record)
     if options.rate_hz is not None:
         return _at_rate(record, options.rate_hz)

@@ -1,7 +1,7 @@
 """A file's content, whatever its format."""
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -21,6 +21,7 @@ class ReadOptions:
     rate_hz: float | None = None
     timezone: str | None = None
     date_order: DateOrder | None = None
+    turbine_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Clock:
 
 @dataclass
 class Record:
-    """`notes` tell the user what was assumed or left out."""
+    """`notes` tell the user what was assumed or left out. `turbines` has the rows of each turbine,
+    in a file that names them."""
 
     path: Path
     format: str
@@ -55,6 +57,12 @@ class Record:
     clock: Clock | None
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
+    turbines: dict[str, Integers] = field(default_factory=dict)
+
+    def only(self, rows: Integers) -> "Record":
+        clock = self.clock and Clock(self.clock.times_ns[rows], self.clock.dated)
+        columns = [replace(column, values=column.values[rows]) for column in self.columns]
+        return Record(self.path, self.format, len(rows), clock, columns, list(self.notes))
 
     def find(self, name: str) -> Column | None:
         """The column of a name, given with or without its unit and in any letter case."""

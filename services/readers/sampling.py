@@ -10,11 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, SECOND_NS, Run, to_datetime
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.readers.record import Clock, Record
+from rotorwatch.services.readers.record import Record
 
 _GAP = 1.6  # periods: above what rounding and jitter do, below one lost row
 _JITTERS = 3.5  # with jittered times, neither a step nor a row strays by more jitters than this
 _LONGEST_PACKET_NS = 2 * SECOND_NS
+# Years of ten-minute statistics always hold a few clashes, and each costs only its ten minutes.
+_SLOW_NS, _FEW_CLASHES = 300 * SECOND_NS, 0.01
 _NEIGHBOURS = 7  # steps to each side, whose median is the period at a place
 _SHARED_RATE, _OWN_RATE = 0.3, 0.75  # periods by which a row may lie off a segment's even grid
 
@@ -41,20 +43,23 @@ def in_time_order(record: Record) -> Record:
     order = np.argsort(times, kind="stable")
     repeats = np.flatnonzero(np.diff(times[order]) == 0)
     earlier, later = order[repeats], order[repeats + 1]
+    differing = np.zeros(len(repeats), bool)
     for column in record.columns:
-        if not np.array_equal(column.values[earlier], column.values[later], equal_nan=True):
-            return record  # no order is right; `segments` says so if the times are needed
-    order = np.delete(order, repeats + 1)
-    notes = [f"{len(repeats)} rows repeat another, and count once."] if len(repeats) else []
+        first, second = column.values[earlier], column.values[later]
+        differing |= (first != second) & ~(np.isnan(first) & np.isnan(second))
+    slow = np.median(np.diff(times[order])) >= _SLOW_NS
+    if differing.sum() > slow * _FEW_CLASHES * len(times):
+        return record  # no order is right; `segments` says so if the times are needed
+    order, alike = np.delete(order, repeats + 1), int((~differing).sum())
+    notes = [f"{alike} rows repeat another, and count once."] if alike else []
+    if differing.any():
+        notes.append(
+            f"{differing.sum()} rows have the time of another with other values, and are left out. "
+            "If the clocks went back, give --timezone."
+        )
     if (np.diff(order) < 0).any():
         notes.append("The rows were put in order of time.")
-    return replace(
-        record,
-        rows=len(order),
-        clock=Clock(times[order], record.clock.dated),
-        columns=[replace(column, values=column.values[order]) for column in record.columns],
-        notes=record.notes + notes,
-    )
+    return replace(record.only(order), notes=record.notes + notes, turbines=record.turbines)
 
 
 def segments(record: Record) -> list[Segment]:
@@ -62,6 +67,11 @@ def segments(record: Record) -> list[Segment]:
     if record.clock is None:
         raise InputError(
             f'{record.path.name}: There is no time column. Name one "time", or give --rate.'
+        )
+    if len(record.turbines) > 1:
+        raise InputError(
+            f"{record.path.name}: It holds {len(record.turbines)} turbines "
+            f"({', '.join(list(record.turbines)[:12])}), which `replay` and `report` take apart."
         )
     times = record.clock.times_ns
     steps = np.diff(times)
@@ -72,7 +82,7 @@ def segments(record: Record) -> list[Segment]:
         raise InputError(
             f"{record.path.name}: Several rows with different values have the time {when}. If the "
             "times are rounded, give --rate; if they are local, --timezone; if the file holds "
-            "several turbines or runs, split it."
+            "several turbines, replay it with --turbine-column; if several runs, split it."
         )
     if len(times) == 1:
         return [Segment(0, 1, int(times[0]), 1.0)]

@@ -8,14 +8,16 @@ import numpy as np
 import polars as pl
 
 from rotorwatch.models.arrays import Integers
-from rotorwatch.models.errors import InputError
+from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.services.readers.layout import SPACES, Layout, find_layout
 from rotorwatch.services.readers.numbers import numeric_column, text_column, uses_decimal_comma
-from rotorwatch.services.readers.record import ReadOptions, Record, distinct
+from rotorwatch.services.readers.record import Clock, ReadOptions, Record, distinct
 from rotorwatch.services.readers.text import decode_text
 from rotorwatch.services.readers.times import read_clock, time_columns
 
+_TURBINE = re.compile(r"(wind_?)?(turbine|turb|wtg|asset)_?(id|name|number|no)?")
 _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
 
@@ -61,17 +63,46 @@ def _record(
     names = distinct((name for name, _, _ in given), notes)
     units = {name: unit for name, (_, unit, _) in zip(names, given, strict=True)}
     series = {name: column for name, (_, _, column) in zip(names, given, strict=True)}
-    clock = None
+    clock, turbines = None, _turbines(series, options.turbine_column, lines)
     if timing := {name: series.pop(name) for name in time_columns(series)}:
         unit = units[next(iter(timing))]
-        clock = read_clock(timing, unit, lines, options, notes, decimal_comma)
+        # Each turbine's times are read apart, for each goes through a change of the clocks.
+        times_ns, said = np.empty(len(lines), np.int64), list[str]()
+        for rows in turbines.values() or [np.arange(len(lines))]:
+            own = {name: cells.gather(rows) for name, cells in timing.items()}
+            clock = read_clock(own, unit, lines[rows], options, said, decimal_comma)
+            times_ns[rows] = clock.times_ns
+        clock, notes[:] = (
+            Clock(times_ns, clock.dated) if clock else None,
+            [*notes, *dict.fromkeys(said)],
+        )
     columns = [
         numeric_column(name, units[name], column.cast(pl.Float64).to_numpy(), notes)
         if column.dtype.is_numeric() or column.dtype == pl.Boolean
         else text_column(name, units[name], column.cast(pl.String), lines, decimal_comma, notes)
         for name, column in series.items()
     ]
-    return Record(path, kind, len(lines), clock, columns, notes)
+    return Record(path, kind, len(lines), clock, columns, notes, turbines)
+
+
+def _turbines(
+    series: dict[str, pl.Series], named: str | None, lines: Integers
+) -> dict[str, Integers]:
+    """Takes out the column that names each row's turbine, and gives each turbine's rows."""
+    found = (
+        n
+        for n in series
+        if (fold_name(n) == fold_name(named) if named else _TURBINE.fullmatch(fold_name(n)))
+    )
+    if (name := next(found, None)) is None:
+        if named:
+            raise InputError(f'There is no column "{named}". {suggest(named, series)}')
+        return {}
+    ids = series.pop(name).cast(pl.String).fill_null("").str.strip_chars()
+    if (ids == "").any():
+        raise InputError(f"Line {lines[int((ids == '').arg_true()[0])]} has no turbine in {name}.")
+    groups = ids.to_frame("id").with_row_index().group_by("id").agg("index").sort("id")
+    return {key: rows.to_numpy().astype(np.int64) for key, rows in zip(*groups, strict=True)}
 
 
 def _body(lines: list[str], layout: Layout, notes: list[str]) -> tuple[list[pl.Series], Integers]:

@@ -7,6 +7,7 @@ from typing import Any
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.farm.scenario import Scenario
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
+from rotorwatch.services.config.metocean import read_metocean
 
 
 def load_scenario(path: Path | None, options: Mapping[str, Any]) -> tuple[Scenario, str | None]:
@@ -16,6 +17,8 @@ def load_scenario(path: Path | None, options: Mapping[str, Any]) -> tuple[Scenar
     if path and isinstance(kind, str) and kind.casefold().endswith(".toml"):
         kind = str(path.parent / kind)
     where = path.name if path else "options"
+    if path and isinstance(document.get("metocean"), str):
+        document["metocean"] = read_metocean(document["metocean"], path.parent, where)
     return validated(Scenario, overlay(document, _given(options)), where), kind and str(kind)
 
 

@@ -117,12 +117,14 @@ class Store:
         marks = [
             {"before_ns": ns, "totals": encode(totals)} for ns, totals in changes.marks.items()
         ]
+        days = [{"day_ns": ns, "channels": encode(day)} for ns, day in changes.records.items()]
         with self._writer.begin() as connection:
             _advance(connection, turbine, read_version, row)
             released = [{"window_ns": window_ns} for window_ns in changes.released]
             _delete(connection, schema.held_samples, turbine, ["window_ns"], released)
             _insert(connection, schema.held_samples, turbine, samples)
             _replace(connection, schema.windows, turbine, summaries)
+            _replace(connection, schema.records, turbine, days)
             _replace(connection, schema.marks, turbine, marks)
             told = changes.totals or changes.alerts
             alerts = _write_alerts(connection, turbine, changes) if told else []

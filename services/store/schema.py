@@ -11,7 +11,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = MetaData()
 
@@ -66,6 +66,15 @@ windows = Table(
     Column("start_ns", BigInteger, primary_key=True),
     Column("part", Integer, primary_key=True),
     Column("summary", LargeBinary, nullable=False),
+)
+
+# Ten-minute SCADA, a day in a row.
+records = Table(
+    "records",
+    metadata,
+    _turbine(),
+    Column("day_ns", BigInteger, primary_key=True),
+    Column("channels", LargeBinary, nullable=False),
 )
 
 marks = Table(

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, bindparam, select, tuple_
 
 from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples, decode
+from rotorwatch.detectors.monitor.records import Day
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
-from rotorwatch.services.store.schema import held_samples, marks, turbines, windows
+from rotorwatch.services.store.schema import held_samples, marks, records, turbines, windows
 
 _PAGE = 64
 _OWN = turbines.c.turbine == bindparam("turbine")
@@ -71,6 +72,11 @@ class Snapshot:
                 yield summary
             if len(rows) < _PAGE:
                 return
+
+    def records(self, from_ns: int, to_ns: int) -> list[tuple[int, Day]]:
+        within = records.c.day_ns >= from_ns, records.c.day_ns < to_ns
+        query = select(records).where(records.c.turbine == self.turbine, *within)
+        return [(row.day_ns, decode(row.channels, Day)) for row in self._connection.execute(query)]
 
     def mark(self, at_or_before_ns: int) -> Totals | None:
         row = self._connection.scalar(

@@ -1,0 +1,1 @@
+"""Load statistics over a site's weather: tables, climates and lifetime weights."""

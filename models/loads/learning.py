@@ -1,0 +1,88 @@
+"""Fitting a state's table to ten-minute statistics, from a simulator or from the field."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.loads.site import Site
+from rotorwatch.models.loads.tables import SIZES, LoadTable, Periods, Row, StateTable
+
+# Each is a penalty's weight, in periods: on a level's step from wind to wind, on an exponent's
+# step, and on the exponent itself.
+_LEVEL_STEP, _EXPONENT_STEP, _EXPONENT = 0.3, 1.0, 0.02
+_POOLED = 10.0  # periods' worth of all winds' scatter in that at each
+
+
+def _hats(winds_ms: Sequence[float], wind_ms: Floats) -> Floats:
+    return np.column_stack([np.interp(wind_ms, winds_ms, row) for row in np.eye(len(winds_ms))])
+
+
+def _steps(size: int) -> Floats:
+    steps = np.diff(np.eye(size), axis=0)
+    return np.asarray(steps.T @ steps + 1e-9 * np.eye(size))
+
+
+def _rounded(values: Floats, form: str = ".4g") -> Row:
+    return tuple(float(format(value, form)) + 0.0 for value in values)
+
+
+def along_wind(winds_ms: Sequence[float], wind_ms: Floats, values: Floats) -> Floats:
+    """A broken line through the values, which runs on level where there are none."""
+    hats = _hats(winds_ms, wind_ms)
+    normal = hats.T @ hats + _LEVEL_STEP * _steps(len(winds_ms))
+    return np.asarray(np.linalg.solve(normal, hats.T @ values), np.float64)
+
+
+def learn_load(
+    before: StateTable, load: str, periods: Periods, site: Site, seen: Mapping[str, Floats]
+) -> LoadTable:
+    """`seen` has the mean and the sizes of each period. What is fitted is their departure from the
+    table `before`, which so gives the shape in weather that was not seen.
+
+    The logarithms are fitted by least squares. Each size is then raised until its mean is right in
+    the power that damage takes it to (Duan's smearing estimate).
+    """
+    winds_ms, old, size = before.winds_ms, before.loads[load], len(before.winds_ms)
+    departures, variances = periods.departures(site)
+    mean, expected = before.at(load, periods.wind_ms, departures, variances)
+    hats, names = _hats(winds_ms, periods.wind_ms), list(old.sizes)
+    misses = np.column_stack([np.log(seen[name]) - expected[name] for name in names])
+    told = departures * (variances == 0)
+    weather = np.hstack([hats * column[:, None] for column in told.T])
+    design = np.hstack([hats, weather])
+    stiff = _EXPONENT_STEP * _steps(size) + _EXPONENT * np.eye(size)
+    penalty = block_diag(_LEVEL_STEP * _steps(size), stiff, stiff, stiff)
+    exponents = np.linalg.solve(design.T @ design + penalty, design.T @ misses.mean(axis=1))[size:]
+    misses -= (weather @ exponents)[:, None]
+    levels, sizes = along_wind(winds_ms, periods.wind_ms, misses), {}
+    for name, level, miss in zip(names, levels.T, misses.T, strict=True):
+        power = SIZES.get(name, 1.0)
+        shares = np.exp(power * (miss - hats @ level))
+        smear = (hats.T @ shares + _POOLED * shares.mean()) / (hats.sum(axis=0) + _POOLED)
+        sizes[name] = _rounded(old.sizes[name] * np.exp(level) * smear ** (1 / power))
+    first, second, third = (_rounded(r, ".2f") for r in old.exponents + exponents.reshape(3, -1))
+    return LoadTable(
+        mean=_rounded(old.mean + along_wind(winds_ms, periods.wind_ms, seen["mean"] - mean)),
+        sizes=sizes,
+        exponents=(first, second, third),
+    )
+
+
+def binned_mean(known_ms: Floats, values: Floats, asked_ms: Floats) -> Floats:
+    """What tables are measured against: the mean in bins of 1 m/s, or in the nearest with data."""
+    bins, places = np.unique(np.floor(known_ms), return_inverse=True)
+    means = np.bincount(places, values) / np.bincount(places)
+    return np.asarray(means[np.abs(np.floor(asked_ms)[:, None] - bins).argmin(axis=1)])
+
+
+def blank_table(
+    winds_ms: Sequence[float], loads: Sequence[str], sizes: Sequence[str]
+) -> StateTable:
+    """For learning from nothing."""
+    zeros = (0.0,) * len(winds_ms)
+    blank = LoadTable(
+        mean=zeros, sizes=dict.fromkeys(sizes, (1.0,) * len(zeros)), exponents=(zeros,) * 3
+    )
+    return StateTable(winds_ms=tuple(winds_ms), loads=dict.fromkeys(loads, blank))

@@ -1,0 +1,1 @@
+"""The life report: one self-contained page, and its tables as CSV."""

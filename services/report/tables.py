@@ -1,0 +1,160 @@
+"""The report's tables, which the page shows and the CSV files hold."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import asdict
+
+from rotorwatch.detectors.monitor.frames import to_datetime
+from rotorwatch.models.loads.climate import edges_of
+from rotorwatch.services.report.history import BASES, TurbineHistory
+
+Row = dict[str, Any]
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_SHARES = (*BASES, "climate", "prior")
+
+
+def _life(history: TurbineHistory) -> Iterator[Row]:
+    for name, spot in history.status.hot_spots.items():
+        life, shares = spot.remaining_life_years, spot.basis_shares or {}
+        row: Row = {"hot_spot": name, "angle_deg": spot.angle_deg, "basis": spot.basis}
+        row |= {"damage": spot.damage, "life_used": spot.life_used}
+        row |= {f"years_{p}": life and getattr(life, p) for p in ("p10", "p50", "p90")}
+        keys = "damage_per_year", "limit_probability", "failure_probability", "slow_cycle_share"
+        row |= {key: getattr(spot, key) for key in keys}
+        row |= {f"share_{basis}": shares.get(basis) for basis in _SHARES}
+        yield row | {"dominant": spot.dominant, "note": spot.note}
+
+
+def _uncertainty(history: TurbineHistory) -> Iterator[Row]:
+    for name, spot in history.status.hot_spots.items():
+        for source, share in (spot.spread or {}).items():
+            yield {"hot_spot": name, "source": source, "share_of_variance": share}
+
+
+def _loads(history: TurbineHistory) -> Iterator[Row]:
+    keys = "unit", "slope", "lifetime_del", "samples", "duration_s", "coverage", "basis"
+    for name, load in history.status.loads.items():
+        yield {"load": name, "del": load.equivalent_load} | {k: asdict(load)[k] for k in keys}
+
+
+def _by_wind(history: TurbineHistory) -> Iterator[Row]:
+    edges, weather = edges_of(history.settings.type.power), history.review.weather
+    for name, spot in history.spots.items():
+        if spot.wear.by_wind is not None and spot.wear.seen_by_wind is not None:
+            columns = {
+                "from_ms": edges[:-1],
+                "to_ms": edges[1:],
+                "seen_s": weather.seen.seconds.sum(axis=0),
+                "damage_within_windows": spot.wear.seen_by_wind,
+                "long_run_share_of_time": weather.climate.shares.sum(axis=0),
+                "long_run_damage_per_year": spot.wear.by_wind,
+            }
+            for values in np.array(list(columns.values())).T.tolist():
+                yield {"hot_spot": name} | dict(zip(columns, values, strict=True))
+
+
+def _over_time(history: TurbineHistory) -> Iterator[Row]:
+    for name, spot in history.spots.items():
+        for step, end_ns in enumerate(history.ends_ns.tolist()):
+            row = {
+                "hot_spot": name,
+                "until": to_datetime(end_ns).isoformat() if history.dated else None,
+            }
+            yield (
+                row
+                | {"monitored_s": float(history.monitored_s[step])}
+                | dict(
+                    zip((f"{basis}_s" for basis in BASES), spot.seconds[step].tolist(), strict=True)
+                )
+                | dict(
+                    zip(
+                        (f"{basis}_damage" for basis in BASES),
+                        spot.damage[step].tolist(),
+                        strict=True,
+                    )
+                )
+            )
+
+
+def _by_angle(history: TurbineHistory) -> Iterator[Row]:
+    for name, spot in history.status.hot_spots.items():
+        for angle, damage in spot.damage_by_angle.items():
+            yield {"hot_spot": name, "angle_deg": float(angle), "damage": damage}
+
+
+def _rainflow(history: TurbineHistory) -> Iterator[Row]:
+    keys = "range_from", "range_to", "mean_from", "mean_to", "cycles"
+    for name, spot in history.spots.items():
+        if (matrix := spot.matrix) is None:
+            continue
+        for i, j in np.argwhere(matrix.counts):
+            values = *matrix.ranges[i : i + 2], *matrix.means[j : j + 2], matrix.counts[i, j]
+            yield {"hot_spot": name, "unit": spot.unit} | dict(
+                zip(keys, map(float, values), strict=True)
+            )
+
+
+def settings_of(history: TurbineHistory) -> Iterator[Row]:
+    """Every figure that the lives rest on, defaults included, by its key in farm.toml."""
+    own, assessed = history.settings, history.review.plan.turbine
+    keys = "commissioned", "years_in_service", "prior_damage", "prior_damage_spread", "ucmult"
+    stated: Row = own.model_dump(mode="json", include={*keys, "site", "uncertainty", "channels"})
+    stated = {"target_life_years": own.target_years, "power": own.type.power.model_dump()} | stated
+    if assessed is own:
+        spots = own.all_hot_spots
+        stated["hot_spots"] = {n: spots[n].model_dump(exclude={"assumed"}) for n in history.spots}
+    else:
+        stated["design_site"] = own.type.design_site.model_dump()
+    for key, value in stated.items():
+        nested: Row = value if key in ("hot_spots", "channels") else {"": value}
+        for name, table in nested.items():
+            if text := _phrase(table):
+                yield {"setting": f"{key}.{name}" if name else key, "value": text}
+
+
+def _phrase(value: Any) -> str:
+    if isinstance(value, dict):
+        parts = (
+            (k, f"({_phrase(v)})" if isinstance(v, dict) else _phrase(v)) for k, v in value.items()
+        )
+        return ", ".join(f"{key} = {text}" for key, text in parts if text)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_phrase, value))}]" if value else ""
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _assumptions(history: TurbineHistory) -> Iterator[Row]:
+    status = history.status
+    for kind, texts in (("assumption", status.assumptions), ("warning", status.warnings)):
+        yield from ({"setting": kind, "value": text} for text in texts)
+    yield from settings_of(history)
+
+
+TABLES: dict[str, Callable[[TurbineHistory], Iterator[Row]]] = {
+    "life": _life,
+    "uncertainty": _uncertainty,
+    "loads": _loads,
+    "damage_by_wind": _by_wind,
+    "damage_over_time": _over_time,
+    "damage_by_angle": _by_angle,
+    "rainflow": _rainflow,
+    "assumptions": _assumptions,
+}
+
+
+def csv_of(table: str, histories: Sequence[TurbineHistory]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    rows = [{"turbine": one.status.id} | row for one in histories for row in TABLES[table](one)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0] if rows else ["turbine"])
+    for row in rows:
+        cells = (v if v == v else None for v in row.values())
+        writer.writerow(
+            f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA) else v for v in cells
+        )
+    return text.getvalue()
