@@ -86,4 +86,4 @@ class Exposure(msgspec.Struct):
     def rose(self) -> Floats:
         """The share of each sector; all in the first until the turbine has produced."""
         sectors = self.sectors if any(self.sectors) else [1.0, *self.sectors[1:]]
-        return np.array(sectors) / sum(sectors)
+        return np.array([seconds / sum(sectors) for seconds in sectors])

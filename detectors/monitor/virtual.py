@@ -9,10 +9,11 @@ from scipy.signal import resample_poly
 
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.virtual.gauges import NEEDS, SPEEDS, TORQUES, estimate
-from rotorwatch.models.arrays import Flags, Floats, stretches
+from rotorwatch.models.arrays import Floats, stretches
 from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.models.turbine.reduced import ReducedModel
 
-_RATE_HZ = 8.0  # the filter runs at this or up to twice as fast
+_RATE_HZ = 8.0  # the least that the filter runs at; the drivetrain's vibration needs twice that
 _SLOWEST_SCADA_HZ = 0.45
 _SAMPLES_A_CYCLE = 2.5  # of the tower's mode, which an accelerometer must have
 _SHORTEST_S, _BRIDGED_S = 30.0, 2.0
@@ -51,21 +52,35 @@ def virtual_signals(turbine: Turbine, grids: Mapping[str, Run]) -> VirtualSignal
     unused = {*SPEEDS, *TORQUES, *(() if model.floats else ("tilt_fa",))} - {speed, torque}
     usable = {name: run for name, run in usable.items() if name not in unused}
 
-    clock = _at_filter_rate(next((usable[n] for n in _SHAKING if n in usable), usable[speed]), True)
-    signals = {name: _on(clock, run, name in _SHAKING) for name, run in usable.items()}
-    whole: Flags = np.isfinite(sum(signals.values()))
-    gravity = [n for n in _SHAKING if n in turbine.channels and turbine.channels[n].senses_gravity]
-    rate_hz, runs = float(f"{clock.rate_hz:.5g}"), dict[str, list[Run]]()
-    for first, stop in stretches(whole):
-        if stop - first >= _SHORTEST_S * rate_hz:
-            cut = {name: values[first:stop] for name, values in signals.items()}
-            found = estimate(model, cut, rate_hz, usable[speed].rate_hz, gravity)
-            for name, values in found.items():
-                runs.setdefault(name, []).append(Run(clock.time_ns(first), clock.rate_hz, values))
+    runs = _estimated(turbine, model, usable, speed, _RATE_HZ)
+    if speed == "generator_speed" and usable[speed].rate_hz >= 2 * _RATE_HZ:
+        runs |= _estimated(
+            turbine, model, {n: usable[n] for n in (speed, torque)}, speed, 2 * _RATE_HZ
+        )
     tilt = ("tilt_fa",) if "tilt_fa" in usable else ()
     sensors = {n: (speed, torque, *NEEDS[n], *(tilt if n.endswith("_fa") else ())) for n in runs}
     vibrating = speed == "generator_speed" and usable[speed].rate_hz >= _RATE_HZ
     return VirtualSignals(runs, sensors, () if vibrating else ("shaft_torque",))
+
+
+def _estimated(
+    turbine: Turbine, model: ReducedModel, inputs: Mapping[str, Run], speed: str, least_hz: float
+) -> dict[str, list[Run]]:
+    """On the first accelerometer's clock, or else the speed's."""
+    lead = next((name for name in _SHAKING if name in inputs), speed)
+    own = {n: _at_rate(run, least_hz, n in (lead, *_SHAKING)) for n, run in inputs.items()}
+    clock, runs = own[lead], dict[str, list[Run]]()
+    signals, rate_hz = (
+        {name: _on(clock, run) for name, run in own.items()},
+        float(f"{clock.rate_hz:.5g}"),
+    )
+    for first, stop in stretches(np.isfinite(sum(signals.values()))):
+        if stop - first >= _SHORTEST_S * rate_hz:
+            cut = {name: values[first:stop] for name, values in signals.items()}
+            found = estimate(model, cut, rate_hz, inputs[speed].rate_hz, turbine.channels)
+            for name, values in found.items():
+                runs.setdefault(name, []).append(Run(clock.time_ns(first), clock.rate_hz, values))
+    return runs
 
 
 def _bridged(run: Run) -> Floats:
@@ -79,24 +94,23 @@ def _bridged(run: Run) -> Floats:
     return values
 
 
-def _at_filter_rate(run: Run, vibrates: bool) -> Run:
+def _at_rate(run: Run, least_hz: float, vibrates: bool) -> Run:
     """A fast signal is averaged. A slow vibration is filled in without cutting its peaks."""
     values = _bridged(run)
-    if (factor := int(run.rate_hz / _RATE_HZ + 1e-6)) > 1 and len(values) >= factor:
+    if (factor := int(run.rate_hz / least_hz + 1e-6)) > 1 and len(values) >= factor:
         means = values[: len(values) // factor * factor].reshape(-1, factor) @ np.ones(factor)
         start_ns = run.start_ns + round((factor - 1) / 2 * run.period_ns)
         return Run(start_ns, run.rate_hz / factor, means / factor)
     if factor or not vibrates:
         return Run(run.start_ns, run.rate_hz, values)
-    factor, mean = math.ceil(_RATE_HZ / run.rate_hz), np.nanmean(values)
+    factor, mean = math.ceil(least_hz / run.rate_hz), np.nanmean(values)
     filled = resample_poly(np.nan_to_num(values - mean), factor, 1) + mean
     filled[np.repeat(np.isnan(values), factor)] = np.nan
     return Run(run.start_ns, run.rate_hz * factor, filled)
 
 
-def _on(clock: Run, run: Run, vibrates: bool) -> Floats:
+def _on(clock: Run, own: Run) -> Floats:
     """Its first and last values are held for one of its periods."""
-    own = _at_filter_rate(run, vibrates)
     if (own.start_ns, own.rate_hz, len(own.values)) == (
         clock.start_ns,
         clock.rate_hz,
@@ -105,5 +119,5 @@ def _on(clock: Run, run: Run, vibrates: bool) -> Floats:
         return own.values
     times_ns = clock.start_ns - own.start_ns + np.arange(len(clock.values)) * clock.period_ns
     places = np.arange(-1, len(own.values) + 1)
-    padded = np.pad(own.values, 1, "edge")
+    padded = np.concatenate([own.values[:1], own.values, own.values[-1:]])
     return np.asarray(np.interp(times_ns / own.period_ns, places, padded, np.nan, np.nan))

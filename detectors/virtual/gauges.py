@@ -1,13 +1,13 @@
 """Thrust, tower moments and shaft torque over one unbroken stretch of signals."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from rotorwatch.detectors.virtual.rotor import air_torque_nm, thrust_n
 from rotorwatch.detectors.virtual.support import Sensing, base_moment
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.turbine.reduced import ReducedModel
+from rotorwatch.models.turbine.reduced import Mounting, ReducedModel
 
 UNITS = {"thrust": "kN", "tower_base_fa": "kNm", "tower_base_ss": "kNm", "shaft_torque": "kNm"}
 # The channels that each estimate needs, besides the rotor's speed and the generator's torque.
@@ -31,7 +31,7 @@ def estimate(
     signals: Mapping[str, Floats],
     rate_hz: float,
     scada_hz: float,
-    with_gravity: Collection[str] = (),
+    mountings: Mapping[str, Mounting] | None = None,
 ) -> dict[str, Floats]:
     """What the signals allow, in UNITS. They are in their roles' units, at the same times, and
     have one of SPEEDS and one of TORQUES. `scada_hz` is the rate at which the speed was taken."""
@@ -48,20 +48,24 @@ def estimate(
     if max(shares) > _BEYOND_RATED or min(shares) < -_CONNECTED:
         return {}
 
-    bandwidth_hz = min(_ORDERS * rotor.rated_rad_s / (2 * np.pi), _SHARE_OF_RATE * scada_hz)
-    air = air_torque_nm(rotor, speed, braking, rate_hz, round(bandwidth_hz, 3))
-    gaining = (air - braking) / rotor.inertia_kg_m2
+    found = {}
     if generator is not None:  # which shows the shaft's own vibration too
         gaining = np.gradient(generator, 1 / rate_hz)
         gaining[1:-1] -= np.diff(gaining, 2) / 6  # to the fourth order, for a mode near the rate
-    found = {"shaft_torque": braking + rotor.generator_inertia_kg_m2 * gaining}
+    if generator is None or "pitch" in signals:
+        bandwidth_hz = min(_ORDERS * rotor.rated_rad_s / (2 * np.pi), _SHARE_OF_RATE * scada_hz)
+        air = air_torque_nm(rotor, speed, braking, rate_hz, round(bandwidth_hz, 3))
+        gaining = (air - braking) / rotor.inertia_kg_m2 if generator is None else gaining
+    found["shaft_torque"] = braking + rotor.generator_inertia_kg_m2 * gaining
     if "pitch" in signals:
         found["thrust"] = thrust_n(rotor, air, speed, signals["pitch"])
 
     def tower(name: str, force: Floats, moment: Floats) -> tuple[Floats, Floats]:
         sideways = name == "nacelle_acc_ss"
         tilt = model.floats and not sideways and "tilt_fa" in signals
-        sensing = Sensing(rate_hz, sideways, tilt, name in with_gravity)
+        mounting = (mountings or {}).get(name, Mounting())
+        above_m = model.nacelle_m if mounting.above_top_m is None else mounting.above_top_m
+        sensing = Sensing(rate_hz, sideways, tilt, mounting.senses_gravity, above_m)
         on_hub, shaking = np.column_stack([force, moment]), signals[name]
         return base_moment(model, sensing, on_hub, shaking, signals.get("tilt_fa", shaking))
 

@@ -34,6 +34,7 @@ class Sensing:
     sideways: bool
     tilt: bool
     gravity: bool
+    above_top_m: float
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def _unknowns(model: ReducedModel, plane: Plane) -> tuple[Floats, Floats, Floats
         loads += [np.zeros(size), np.array(plane.waves)]
     if model.floats:
         parts += [_fading(_DRIFT * thrust * arm, _DRIFT_S) for arm in (1, plane.arm_m)]
-        loads += [*np.eye(size)[-2:]]
+        loads += [*np.array(plane.drifts)]
     parts.append(_fading(_BIAS_MS2, _BIAS_S))
     dynamics, noise = (block_diag(*blocks) for blocks in zip(*parts, strict=True))
     return dynamics, noise, np.column_stack([*loads, np.zeros(size)])
@@ -74,8 +75,10 @@ def _observer(model: ReducedModel, sensing: Sensing) -> _Observer:
     plane = model.side_side if sensing.sideways else model.fore_aft
     dynamics, noise, loads = _unknowns(model, plane)
     n, size = len(plane.hub), 2 * len(plane.hub) + len(dynamics)
-    forces = np.hstack([-np.array(plane.stiffness), -np.array(plane.damping), loads, loads[:, :2]])
-    accelerations, each = np.linalg.solve(plane.mass, forces), np.eye(size + 2)
+    accelerations = np.hstack(
+        [-np.array(plane.stiffness), -np.array(plane.damping), loads, loads[:, :2]]
+    )
+    each = np.eye(size + 2)
     places, on_hub = each[:n], each[2 * n : 2 * n + 2] + each[size:]
     a, b = np.hsplit(
         np.vstack([each[n : 2 * n], accelerations, dynamics @ each[2 * n : size]]), [size]
@@ -83,7 +86,9 @@ def _observer(model: ReducedModel, sensing: Sensing) -> _Observer:
     leaning = sensing.gravity * GRAVITY * np.array(plane.top_slope) @ places
     outputs = np.array(
         [
-            plane.top @ accelerations - leaning + each[size - 1],
+            (plane.top + sensing.above_top_m * np.array(plane.top_slope)) @ accelerations
+            - leaning
+            + each[size - 1],
             plane.base_slope @ places,
             (plane.arm_m, 1) @ on_hub + plane.leaning @ places - plane.swaying @ accelerations,
             on_hub[0],

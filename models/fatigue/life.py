@@ -73,7 +73,8 @@ class Usage:
 
 
 class LifeBand(msgspec.Struct, frozen=True):
-    """Years until Miner's sum reaches its limit. There is a 10% chance of less than p10."""
+    """Years until Miner's sum reaches its limit. There is a 10% chance of less than p10. p50 has
+    every error at its median, so that it can be checked by hand."""
 
     p10: float
     p50: float
@@ -100,7 +101,7 @@ def variance_of_mean(duration: float, correlation_time: float) -> float:
 @cache
 def _normal_scores() -> Floats:
     """Independent standard normal variables on a lattice, the same on every run. Its points come
-    in opposite pairs round one at the centre, so errors that are symmetric leave the median be."""
+    in opposite pairs round one at the centre."""
     size, half = 1021, 510
     generator = np.array([pow(76, power, size) for power in range(len(_OF_LOAD) + 1)])[:, None]
     scores: Floats = ndtri(((np.arange(size) * generator + half) % size + 0.5) / size)
@@ -116,8 +117,9 @@ def prospect(usage: Usage, uncertainty: LifeUncertainty, years: float) -> Prospe
     factors = np.exp(errors @ scores[1:])
     rate, done = medians[0] * factors[0], medians[1:] @ factors[1:]
     lives = np.maximum((usage.limit * np.exp(strength * scores[0]) - done) / rate, 0.0)
-    places = [round(share * (len(lives) - 1)) for share in (0.1, 0.5, 0.9)]
-    band = LifeBand(*np.sort(lives)[places].tolist())
+    low, high = np.sort(lives)[[round(share * (len(lives) - 1)) for share in (0.1, 0.9)]].tolist()
+    central = max(usage.limit - usage.used, 0.0) / usage.per_year.median
+    band = LifeBand(min(low, central), central, max(high, central))
 
     shares = np.append(max(usage.limit - usage.used, 0.0), medians[1:])
     variances = np.append(shares @ errors / shares.sum(), [uncertainty.sn_curve, uncertainty.miner])

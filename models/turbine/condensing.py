@@ -25,16 +25,16 @@ def reduced_model(design: Design) -> ReducedModel:
     top, forward_kg_m = carried_masses(design, machine)
     fore_aft, side_side = (_plane(design, machine, side, top[side]) for side in (0, 1))
     rotor = _rotor(design, machine)
-    circular = np.sqrt(np.abs(eigh(fore_aft.stiffness, fore_aft.mass, eigvals_only=True)))
     return ReducedModel(
         rotor=rotor,
         fore_aft=fore_aft,
         side_side=side_side,
         floats=design.spar is not None,
         overhang_nm=round(GRAVITY * forward_kg_m),
+        nacelle_m=design.nacelle.centre_height_m,
         rated_thrust_n=rotor.thrusts[0][_TORQUES.index(1.0)],
         radius_m=design.radius_m,
-        tower_hz=round(float(circular[-2]) / (2 * math.pi), 4),
+        tower_hz=round(math.sqrt(fore_aft.stiffness[-1][-1]) / (2 * math.pi), 4),
     )
 
 
@@ -50,10 +50,13 @@ def _plane(design: Design, machine: Machine, side: int, top: Floats) -> Plane:
     height_m, raised = body["top_height"] - body["base_height"], top[0, 1]
     shapes = wet["shape"][:, side]
     fading = np.exp(TYPICAL_RAD_S**2 / GRAVITY * wet["height"])
+    stiffness = plane["stiffness"] - GRAVITY * raised * np.outer(slope, slope)
+    mass = plane["mass"] + tip.T @ top @ tip
+    modes = np.zeros((SHAPES, SHAPES - 1 if design.spar else SHIFT - 1))
+    modes[kept] = eigh(stiffness[kept, kept], mass[kept, kept])[1][:, :-1]
     matrices = {
-        "mass": plane["mass"] + tip.T @ top @ tip,
         "damping": plane["damping"] + 2 * _CURRENT_MS * (shapes.T * wet["drag"]) @ shapes,
-        "stiffness": plane["stiffness"] - GRAVITY * raised * np.outer(slope, slope),
+        "stiffness": stiffness,
     }
     rows = {
         "hub": plane["top"] + body["apex"][2] * slope,
@@ -63,11 +66,13 @@ def _plane(design: Design, machine: Machine, side: int, top: Floats) -> Plane:
         "leaning": plane["weight"]
         + GRAVITY * (top[0, 0] * (plane["top"] - plane["base"]) + raised * slope),
         "swaying": plane["inertia"] + np.array([height_m, 1]) @ top @ tip,
-        "waves": (TYPICAL_RAD_S**2 * fading * wet["inertia"]) @ shapes if len(wet) else np.empty(0),
     }
+    waves = (TYPICAL_RAD_S**2 * fading * wet["inertia"]) @ shapes @ modes
     return Plane.model_validate(
-        {name: tuple(map(_row, matrix[kept, kept])) for name, matrix in matrices.items()}
-        | {name: _row(row[kept]) for name, row in rows.items()}
+        {name: tuple(map(_row, modes.T @ matrix @ modes)) for name, matrix in matrices.items()}
+        | {name: _row(row @ modes) for name, row in rows.items()}
+        | {"waves": _row(waves) if design.hull else ()}
+        | {"drifts": tuple(map(_row, modes[SHIFT:])) if design.spar else ()}
         | {"arm_m": round(height_m + body["apex"][2], 3)}
     )
 

@@ -20,13 +20,14 @@ from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE, Role, fold_name, local_gauge
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.definition import TurbineType
+from rotorwatch.models.turbine.reduced import Mounting
 from rotorwatch.models.turbine.references import ReferenceModes, ReferenceTable
 
 _LOAD_QUANTITIES = ("moment", "force", "stress", "strain")
 _PLAUSIBLE = {"strain": 2e4, "stress": 3e3}
 
 
-class ChannelSettings(Parameters):
+class ChannelSettings(Mounting):
     """Where a channel comes from: (column × gain + offset) is its value in `unit`."""
 
     column: str | None = None
@@ -38,8 +39,6 @@ class ChannelSettings(Parameters):
     derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
     # For a sensor fixed to the tower: the yaw angle at which it senses fore-aft motion.
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
-    # For an accelerometer that reads gravity when it leans, as a capacitive one does.
-    senses_gravity: bool = False
     # For a channel that is sent only on change: the longest that a value stands.
     hold_s: Annotated[float, Field(ge=1, le=1e8)] | None = None
 

@@ -68,8 +68,8 @@ def metocean(
         print_json(model.model_dump())
         return
     say(
-        f"At {hub_height:g} m the wind is Weibull, with a mean of {model.wind.mean_wind_ms:.2f} m/s "
-        f"(± {model.mean_wind_uncertainty:.0%} as a guide to the long run) and a shape of "
+        f"At {hub_height:g} m the wind is Weibull, with a mean of {model.wind.mean_wind_ms:.2f} "
+        f"m/s (± {model.mean_wind_uncertainty:.0%} as a guide to the long run) and a shape of "
         f"{model.wind.weibull_shape:.2f}. It is fitted to {model.source}."
     )
     if not model.seas:

@@ -102,8 +102,9 @@ def settings_of(history: TurbineHistory) -> Iterator[Row]:
     """Every figure that the lives rest on, defaults included, by its key in farm.toml."""
     own, assessed = history.settings, history.review.plan.turbine
     keys = "commissioned", "years_in_service", "prior_damage", "prior_damage_spread", "ucmult"
-    stated: Row = own.model_dump(mode="json", include={*keys, "site", "uncertainty", "channels"})
-    stated = {"target_life_years": own.target_years, "power": own.type.power.model_dump()} | stated
+    given = own.model_dump(mode="json", include={*keys, "site", "uncertainty", "channels"})
+    stated: Row = {"target_life_years": own.target_years, "power": own.type.power.model_dump()}
+    stated |= given
     if assessed is own:
         spots = own.all_hot_spots
         stated["hot_spots"] = {n: spots[n].model_dump(exclude={"assumed"}) for n in history.spots}

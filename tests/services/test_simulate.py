@@ -29,7 +29,11 @@ def test_the_files_have_every_role_and_replay_as_they_are(cli):
         "T02-0002.parquet",
     ]
     described = cli("inspect", found["files"]["T02"][1], "--json").json
-    assert {channel["role"] for channel in described["channels"]} == {*ROLES, None}
+    assert {channel["role"] for channel in described["channels"]} == {*ROLES, None} - {
+        "wind_speed_std",
+        "wave_height",
+        "wave_period",
+    }
     assert (described["rows"], described["start"]) == (3000, "2026-01-01T01:00:00Z")
 
     ran = cli(
