@@ -28,9 +28,7 @@ def main() -> None:
         found = life.outcomes(list(SIZES.values()))
         rows.append([[(b.p10, b.p50, b.p90, truth) for b, truth in pair] for pair in found])
     for place, label in enumerate(SIZES):
-        print(
-            f"After {label}: held, above, below, median p90 / p10 | with no scatter of strength"
-        )
+        print(f"After {label}: held, above, below, median p90 / p10 | with no scatter of strength")
         for group in ("all", *BASES, *LOADS, "site given", "site unknown"):
             chosen = [group == "all" or group in kind for kind in kinds]
             cells = []

@@ -83,9 +83,7 @@ def openfast(name: str, kind: str) -> None:
         told, untold = (
             errors(sums(turbine(kind, senses_gravity=g), inputs, grids))[0] for g in (True, False)
         )
-        print(
-            f"  reading gravity, without tilt: {told:+.1%} if set so, {untold:+.1%} if not"
-        )
+        print(f"  reading gravity, without tilt: {told:+.1%} if set so, {untold:+.1%} if not")
 
 
 def simulated(kind: str) -> None:

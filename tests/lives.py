@@ -119,7 +119,7 @@ class Life:
                 track.counter().summary(), sums=tuple(whole), samples=6000 * size
             )
             ledger.observed_s = 600.0 * size
-            ledger.virtual = [600.0 * size, *alone.sum(axis=0)] if self.basis == "virtual" else []
+            ledger.virtual = [600.0 * size, *whole] if self.basis == "virtual" else []
         account = Account(self.load, ledger, plan, Weather.of(exposure, plan.turbine))
         point = next(point for point in track.points if point.hot_spot == "spot")
         return account.wear(point, Service(0, 600.0 * size, 25), None, False)

@@ -74,7 +74,7 @@ class Books(msgspec.Struct):
                 alone = window_alone(track, count, ucmult)
             else:
                 continue
-            counter = track.counter(histogram=plan.histograms)
+            counter = track.counter(ucmult, plan.histograms)
             ledger = self.ledgers.setdefault(name, Ledger())
             ledger.add_count(
                 counter, count, alone, cell, "measured" if count is measured else "virtual"

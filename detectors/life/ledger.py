@@ -32,7 +32,7 @@ def window_alone(track: Track, count: Count, ucmult: float) -> list[float]:
 
 class Ledger(msgspec.Struct, omit_defaults=True):
     """`count` is of the gauge and the virtual gauge together, as one signal. `counted` and `tabled`
-    have each window taken alone, and `virtual` is the part of the first that no gauge gave.
+    have each window taken alone, and `virtual` has the seconds and the sums that no gauge gave.
 
     `swings` counts the extremes of the periods that were taken from tables, and `swings_alone` is
     what that would give if the periods were all alike. `rate_squares` is the time integral of the
@@ -54,7 +54,10 @@ class Ledger(msgspec.Struct, omit_defaults=True):
         self, counter: RainflowCounter, count: Count, alone: list[float], cell: int, basis: Basis
     ) -> None:
         """`counter` is a new one of the track's."""
-        for summary in (*filter(None, [self.count]), *count.summaries()):
+        if self.count:
+            counter.merge(self.count)
+        before = counter.weighted_sums() if basis == "virtual" else {}
+        for summary in count.summaries():
             counter.merge(summary)
         self.latest, self.count = basis, counter.summary()
         self.observed_s += alone[0]
@@ -62,7 +65,8 @@ class Ledger(msgspec.Struct, omit_defaults=True):
         self.rate_squares += alone[1] * alone[1] / alone[0]
         self.counted[cell] = _plus(self.counted.get(cell), alone)
         if basis == "virtual":
-            self.virtual = _plus(self.virtual, alone)
+            added = (now - before[weight] for weight, now in counter.weighted_sums().items())
+            self.virtual = _plus(self.virtual, [alone[0], *added])
 
     def add_tabled(self, track: Track, spectra: Spectra, passage: Passage) -> None:
         rows = np.insert(spectra.rates(track.weights), 0, 1.0, axis=1) * passage.seconds[:, None]

@@ -63,7 +63,7 @@ class Tabling:
 
     def __init__(self, turbine: Turbine, tracks: Mapping[str, Track]) -> None:
         tables = turbine.load_tables
-        self.setting = tables and Setting(tables, turbine.site, turbine.type.power)
+        self.setting = Setting(tables, turbine.site, turbine.type.power) if tables else None
         self._roles, self._all, self._usual = turbine.roles, tracks, dict[str, Usual]()
         self.errors: dict[str, float] = {}
         for name, track in tracks.items():

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.detectors.life.exposure import UNKNOWN, Exposure, dense
+from rotorwatch.detectors.life.exposure import SECTORS, UNKNOWN, Exposure, dense
 from rotorwatch.detectors.life.ledger import Basis, Ledger
 from rotorwatch.detectors.monitor.plan import Plan
-from rotorwatch.detectors.monitor.tracks import Point
+from rotorwatch.detectors.monitor.tracks import TOWER, Point
 from rotorwatch.models.arrays import Floats, weighed
 from rotorwatch.models.fatigue.life import (
     DAY_S,
@@ -31,6 +31,7 @@ SLOWEST_HZ = 0.9  # slower samples miss the rotor's and the tower's cycles altog
 LEAST_TABLED_S = DAY_S  # less tells nothing that the site's climate does not
 _SHORTEST_S = 20.0  # less than a few turns of the rotor holds no rate at all
 _LEAST_DAMAGE = 1e-200  # a smaller sum comes from rounding, and its reciprocal would overflow
+_SIDE_TO_FORE = 0.2  # of the tower's variances, roughly
 _SLOW_S = 10 * DAY_S  # what the tables' share of slow cycles counts for, in observed time
 
 
@@ -192,11 +193,22 @@ class Account:
             usage=Usage(done, rate, spot.damage_limit, spot.margin(slope)),
             asked=(turbine.uncertainty, service.years_left),
             slopes=slopes,
-            derating_exponent=self.track.derating_exponent,
+            derating_exponent=self._derating_exponent(),
             slow_share=max(1 - float(factors @ (self._alone + scale * self._within)) / damage, 0.0),
             by_wind=found.by_wind * rate.median / found.per_second if found else None,
             seen_by_wind=within.sum(axis=0) if found else None,
         )
+
+    def _derating_exponent(self) -> float:
+        """A place on the tower answers as the moments do that the winds seen have laid on it."""
+        if self.track.bearing is None:
+            return self.track.derating_exponent
+        shares = self.track.from_nacelle(np.arange(SECTORS) * np.pi / SECTORS)
+        fore, side = (np.square(shares.get(name, 0.0)) for name in TOWER)
+        weights = self._weather.rose * (fore + _SIDE_TO_FORE * side) ** 2
+        along = float(weights @ (fore / (fore + side)) / weights.sum())
+        first, second = (self._turbine.roles[name].derating_exponent for name in TOWER)
+        return along * first + (1 - along) * second
 
     def _forecast(self, factors: Floats, slope: float) -> Forecast | None:
         if self._expected is None or not np.isfinite(self._expected).all():
@@ -235,8 +247,11 @@ class Account:
     ) -> tuple[dict[str, Amount], Amount]:
         """The damage on each basis, and that of a year to come."""
         ledger, u = self.ledger, self._turbine.uncertainty
-        counted, alone = float(factors @ self.sums), float(factors @ self._alone)
-        virtual = float(factors @ ledger.virtual[1:]) / alone if ledger.virtual and alone else 0.0
+        counted = float(factors @ self.sums)
+        virtual = (
+            float(factors @ ledger.virtual[1:]) / counted if ledger.virtual and counted else 0.0
+        )
+        virtual = min(max(virtual, 0.0), 1.0)
         gauge, estimate = slope * u.calibration, slope * u.virtual / (2 if checked else 1)
         trust = found.trust if found else 1.0
         level: Mapping[Source, float] = {

@@ -124,10 +124,10 @@ def prospect(usage: Usage, uncertainty: LifeUncertainty, years: float) -> Prospe
     shares = np.append(max(usage.limit - usage.used, 0.0), medians[1:])
     variances = np.append(shares @ errors / shares.sum(), [uncertainty.sn_curve, uncertainty.miner])
     variances = variances**2 / (variances @ variances or 1.0)
-    # The strength is integrated exactly, so that a small chance is not lost between the points.
-    beyond = np.log((done + years * rate) / usage.limit)
-    limit, failure = (
-        float(ndtr((beyond - math.log(margin)) / max(strength, 1e-9)).mean())
-        for margin in (1.0, usage.margin)
-    )
+    # The strength is integrated exactly. The points do not reach far into the load's tail, so where
+    # a lognormal through them gives a larger chance, that is taken.
+    beyond = np.log((done + years * rate) / usage.limit) - [[0.0], [math.log(usage.margin)]]
+    sampled = ndtr(beyond / max(strength, 1e-9)).mean(axis=1)
+    fitted = ndtr(beyond.mean(axis=1) / max(math.hypot(strength, beyond[0].std()), 1e-9))
+    limit, failure = np.maximum(sampled, fitted).tolist()
     return Prospect(band, dict(zip(SOURCES, variances.tolist(), strict=True)), limit, failure)

@@ -36,7 +36,8 @@ def spot_figure(history: TurbineHistory, name: str) -> str:
     """A data URL."""
     spot, picture = history.spots[name], io.BytesIO()
     with rc_context(_STYLE):
-        figure = Figure(figsize=(10, 7.2), layout="constrained")
+        figure = Figure(figsize=(10, 7.6))
+        figure.subplots_adjust(0.08, 0.07, 0.98, 0.95, 0.26, 0.5)
         panels = figure.subplot_mosaic("ab\ncd\nee", height_ratios=(3, 3, 1.2))
         _by_wind(panels["a"], history, spot)
         _over_time(panels["b"], history, spot)

@@ -94,15 +94,12 @@ def history_of(monitor: Monitor, extents: Spans) -> TurbineHistory:
 
 def _standing(ledger: Ledger, track: Track, ucmult: float) -> Floats:
     """For each basis, the seconds and the sums so far."""
-    blank = [[0.0] * (1 + len(track.weights))]
-    alone, tabled = (
-        np.sum([*blank, *cells.values()], axis=0) for cells in (ledger.counted, ledger.tabled)
-    )
-    counted = np.append(ledger.observed_s, ledger.sums(track, ucmult)[0])
+    blank = [0.0] * (1 + len(track.weights))
+    tabled, virtual = np.sum([blank, *ledger.tabled.values()], axis=0), ledger.virtual or blank
     tabled[1:] += ledger.tabled_slow(track)
-    with np.errstate(invalid="ignore"):
-        virtual = counted * np.nan_to_num(np.array(ledger.virtual or blank[0]) / alone)
-        return np.array([counted - virtual, virtual, tabled])
+    counted = [ledger.observed_s, *ledger.sums(track, ucmult)[0].tolist()]
+    measured = [both - one for both, one in zip(counted, virtual, strict=True)]
+    return np.array([measured, virtual, tabled])
 
 
 def _damage(sums: Floats, wear: Wear, track: Track) -> Floats:

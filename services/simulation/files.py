@@ -15,6 +15,7 @@ from rotorwatch.services.config.documents import Document
 from rotorwatch.services.config.writing import toml_text
 from rotorwatch.services.simulation.farm import SimulatedFarm
 
+_AT_THE_TOP = {name: {"above_top_m": 0} for name in ("nacelle_acc_fa", "nacelle_acc_ss")}
 _TRUTH, _SETTINGS, _SCENARIO, _TYPE = "truth.csv", "farm.toml", "scenario.toml", "type.toml"
 _SIGNALS = re.compile(r"T\d{2,4}-\d{4,}\.(csv|parquet)")
 _FILE_S = 3600
@@ -44,7 +45,7 @@ class FarmFolder:
             self._write_toml(_TYPE, catalogue.documents[kind])
             kind = _TYPE
         others = [name for name in farm.units if name not in farm.roles]
-        defaults = {"type": kind, "ignored_columns": others}
+        defaults = {"type": kind, "ignored_columns": others, "channels": _AT_THE_TOP}
         self._write_toml(_SETTINGS, {"defaults": defaults, "turbines": {n: {} for n in self.files}})
         scenario = farm.scenario.model_dump(mode="json", exclude_none=True)
         self._write_toml(_SCENARIO, {"type": kind} | scenario)

@@ -12,44 +12,53 @@ from rotorwatch.models.advice.energy import PowerCurve, WindClimate
 from rotorwatch.models.fatigue.life import (
     DAY_S,
     YEAR_S,
+    Amount,
     LifeBand,
     LifeUncertainty,
     Usage,
-    rate_spread,
-    remaining_life,
+    prospect,
     variance_of_mean,
 )
+from rotorwatch.models.loads.forecast import sampling_variance, unbinned_spread
 
-CERTAIN = LifeUncertainty(turbulence=0, weather=0, season=0, year=0, calibration=0)
+USUAL, CERTAIN = LifeUncertainty(), LifeUncertainty(sn_curve=0, miner=0)
 POWER, WIND = PowerCurve(rated_kw=5000, rated_wind_ms=11.4), WindClimate()
 
 
-def band(usage, uncertainty=None):
-    life = remaining_life(usage, uncertainty or LifeUncertainty())
+def band(usage, uncertainty=USUAL):
+    life = prospect(usage, uncertainty, 20).life
     return life.p10, life.p50, life.p90
 
 
 def test_without_uncertainty_the_life_is_what_is_left_over_the_rate():
-    usage = Usage(0.02, YEAR_S, 4, unobserved_years=3, prior_damage=0.3, limit=0.8)
-    assert band(usage, CERTAIN) == pytest.approx([(0.8 - 0.3 - 0.02 - 0.06) / 0.02] * 3)
-    assert usage.used == pytest.approx(0.38)
+    usage = Usage({"prior": Amount(0.3, {}), "measured": Amount(0.08, {})}, Amount(0.02, {}), 0.8)
+    assert band(usage, CERTAIN) == pytest.approx([(0.8 - 0.38) / 0.02] * 3)
 
 
-def test_a_lognormal_rate_gives_a_lognormal_life():
-    only = CERTAIN.model_copy(update={"turbulence": 0.1, "calibration": 0.05})
-    expected = stats.lognorm(4 * math.hypot(0.1, 0.05), scale=600 / 1e-6 / YEAR_S).ppf(
-        [0.1, 0.5, 0.9]
-    )
-    assert band(Usage(1e-6, 600, 4), only) == pytest.approx(expected, rel=0.01)
+def test_lognormal_errors_give_a_lognormal_life_with_its_chances_and_shares():
+    errors = {"sampling": 0.4, "wind": 0.2, "calibration": 0.1, "basis": 0.3}
+    variances = {k: v**2 for k, v in (errors | {"sn_curve": 0.46, "miner": 0.294}).items()}
+    life = stats.lognorm(math.sqrt(sum(variances.values())), scale=50)
+    found = prospect(Usage({}, Amount(0.02, errors), margin=4), USUAL, 20)
+    assert (found.life.p10, found.life.p90) == pytest.approx(life.ppf([0.1, 0.9]), rel=0.03)
+    assert found.limit_chance == pytest.approx(life.cdf(20), rel=0.02)
+    assert found.failure_chance == pytest.approx(life.cdf(20 / 4), rel=0.03)
+    shares = {k: v / sum(variances.values()) for k, v in variances.items()}
+    assert found.spread == pytest.approx(shares | {"prior": 0})
 
 
 def test_the_band_agrees_with_plain_monte_carlo_when_all_is_uncertain():
-    usage = Usage(0.01, 100 * DAY_S, 5, unobserved_years=0.5, prior_damage=0.4, prior_spread=0.3)
-    sampling, gauge, prior = np.random.default_rng(1).standard_normal((3, 400_000))
-    scale = np.exp(5 * 0.03 * gauge)
-    rate = 0.01 * 3.6525 * scale * np.exp(rate_spread(usage, LifeUncertainty()) * sampling)
-    lives = (1 - 0.4 * np.exp(0.3 * prior) - 0.01 * scale) / rate - 0.5
-    assert band(usage) == pytest.approx(np.quantile(lives, [0.1, 0.5, 0.9]), rel=0.015)
+    rate = Amount(0.01, {"sampling": 0.3, "calibration": 0.15})
+    done = {"measured": Amount(0.1, {"calibration": 0.15}), "prior": Amount(0.2, {"prior": 0.3})}
+    sampling, gauge, prior, curve, miner = np.random.default_rng(1).standard_normal((5, 400_000))
+    rates = 0.01 * np.exp(0.3 * sampling + 0.15 * gauge)
+    left = (
+        np.exp(0.46 * curve + 0.294 * miner)
+        - 0.1 * np.exp(0.15 * gauge)
+        - 0.2 * np.exp(0.3 * prior)
+    )
+    found = band(Usage(done | {"climate": rate.times(2)}, rate))
+    assert found == pytest.approx(np.quantile(left / rates - 2, [0.1, 0.5, 0.9]), rel=0.05)
 
 
 def test_the_variance_of_a_mean_is_the_integral_of_the_correlation():
@@ -57,25 +66,27 @@ def test_the_variance_of_a_mean_is_the_integral_of_the_correlation():
     assert variance_of_mean(3, 0.7) == pytest.approx(expected)
 
 
-def test_the_band_is_wide_after_ten_minutes_and_narrows_but_never_closes():
-    bands = [band(Usage(1e-10 * s, s, 4)) for s in (600, DAY_S, 30 * DAY_S, YEAR_S, 5 * YEAR_S)]
-    widths = [p90 / p10 for p10, _, p90 in bands]
-    assert widths == sorted(widths, reverse=True)
-    assert widths[0] > 10
-    assert 1.3 < widths[-1] < 2
+def test_the_sampling_error_is_that_of_a_mean_of_lognormal_windows():
+    means = np.random.default_rng(2).lognormal(0, 4 * 0.1, (20000, 12)).mean(axis=1)
+    found = sampling_variance(12 * 600, 4, LifeUncertainty(spell=0))
+    assert found == pytest.approx(np.log(means).var(), rel=0.04)
 
 
-def test_a_rate_that_scatters_more_than_assumed_widens_the_band():
-    calm = Usage(1e-4, 60 * DAY_S, 4)
-    assert band(replace(calm, scatter=8))[0] < band(calm)[0]
+def test_an_unweighed_rate_is_vague_at_first_and_vaguer_if_it_scatters():
+    spreads = [unbinned_spread(s, 4, 0, USUAL) for s in (600, DAY_S, 30 * DAY_S, YEAR_S)]
+    assert spreads == sorted(spreads, reverse=True)
+    assert spreads[0] > 4 * 0.35
+    assert unbinned_spread(60 * DAY_S, 4, 8, USUAL) > unbinned_spread(60 * DAY_S, 4, 0, USUAL)
 
 
-@given(st.floats(1e-12, 2), st.floats(20, 1e9), st.floats(0, 1.5), st.floats(0, 30))
-def test_the_band_is_ordered_and_more_damage_never_lengthens_it(damage, seconds, prior, years):
-    usage = Usage(damage, seconds, 4, unobserved_years=years, prior_damage=prior, prior_spread=0.3)
-    life = band(usage)
+@given(st.floats(0, 2), st.floats(1e-12, 2), st.floats(0, 3))
+def test_the_band_is_ordered_and_more_damage_never_lengthens_it(damage, rate, error):
+    usage = Usage({"prior": Amount(damage, {"prior": 0.3})}, Amount(rate, {"basis": error}))
+    life, found = band(usage), prospect(replace(usage, margin=2.5), USUAL, 20)
     assert 0 <= life[0] <= life[1] <= life[2]
-    for worse in (replace(usage, damage=2 * damage), replace(usage, prior_damage=prior + 0.1)):
+    assert 0 <= found.failure_chance <= found.limit_chance <= 1
+    more = usage.done | {"measured": Amount(0.1, {})}
+    for worse in (replace(usage, done=more), replace(usage, per_year=usage.per_year.times(2))):
         assert all(np.less_equal(band(worse), life))
 
 
