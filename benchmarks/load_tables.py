@@ -51,7 +51,7 @@ def compared(kind: str, frames: list[Frame], waves: list[dict[str, float]]) -> s
         fleet.store.close()
     dels = (tabled.loads[n].equivalent_load / gauged.loads[n].equivalent_load for n in SHOWN)
     spots = [(s.hot_spots["tower_base"], s.hot_spots["blade1_root"]) for s in (tabled, gauged)]
-    damages = (ours.damage / theirs.damage for ours, theirs in zip(*spots, strict=True))
+    damages = np.divide(*([max(spot.damage_by_angle.values()) for spot in own] for own in spots))
     slow = " and ".join(f"{tower.slow_cycle_share or 0:.0%}" for tower, _ in spots)
     return (
         " ".join(f"{ratio:.2f}" for ratio in (*dels, *damages))

@@ -15,8 +15,10 @@ Record = Any
 
 
 def weighed(weights: Floats, layers: Floats) -> Floats:
-    """The weighted sum along the first axis."""
-    return (weights @ layers.reshape(len(weights), -1)).reshape(layers.shape[1:])
+    """The sum along the first axis, for a row of weights or for each of several."""
+    return (weights @ layers.reshape(len(layers), -1)).reshape(
+        weights.shape[:-1] + layers.shape[1:]
+    )
 
 
 def stretches(flags: Flags) -> list[tuple[int, int]]:

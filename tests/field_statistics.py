@@ -14,7 +14,11 @@ WINDS_MS, IDLE_KW = tuple(range(2, 25, 2)), 7.5
 
 def errors(folder, taught):
     """By load and figure: the RMS errors of the tables and of the mean by wind alone, on the rows
-    that `taught` leaves out. They are shares of the figure's RMS."""
+    that `taught` leaves out. They are shares of the figure's RMS.
+
+    Some gauges stuck or ran wild for a while. Rows whose standard deviation is beyond five times or
+    a twentieth of the gauge's median are not scored, nor given to the mean by wind.
+    """
     mean, std, low, high = (
         pl.read_csv(folder / f"data_loads_{name}.csv") for name in ("means", "std", "mins", "maxs")
     )
@@ -39,12 +43,15 @@ def errors(folder, taught):
             )
             for figure, logs in sizes.items():
                 told[figure][here] = np.exp(logs)
+        ratio = seen["std"] / np.median(seen["std"])
+        sound = (ratio > 1 / 20) & (ratio < 5)
+        clean, tried = sound & known, sound & ~known
         for figure, values in seen.items():
             guesses = (
-                told[figure][~known],
-                binned_mean(wind_ms[known], values[known], wind_ms[~known]),
+                told[figure][tried],
+                binned_mean(wind_ms[clean], values[clean], wind_ms[tried]),
             )
-            truth = values[~known]
+            truth = values[tried]
             found[load, figure] = [
                 np.linalg.norm(g - truth) / np.linalg.norm(truth) for g in guesses
             ]

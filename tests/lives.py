@@ -14,13 +14,14 @@ from msgspec.structs import replace
 from scipy.signal import lfilter
 from scipy.special import log_ndtr
 
+from rotorwatch.detectors.life.account import Account
 from rotorwatch.detectors.life.exposure import Exposure, add_to
 from rotorwatch.detectors.life.ledger import Ledger
 from rotorwatch.detectors.life.tabling import swings
-from rotorwatch.detectors.life.wear import Account, Service, Weather
+from rotorwatch.detectors.life.wear import Service, Weather
 from rotorwatch.detectors.monitor.frames import WINDOW_NS
 from rotorwatch.detectors.monitor.plan import Plan
-from rotorwatch.models.fatigue.life import YEAR_S, prospect
+from rotorwatch.models.fatigue.life import YEAR_S, Prospect
 from rotorwatch.models.loads.spectra import Spectra
 from rotorwatch.models.loads.tables import Periods
 from rotorwatch.services.config.farm import Farm
@@ -115,10 +116,8 @@ class Life:
             misread = seen.loads.logs[:, :size] + self.by_wind(self.reading, periods.wind_ms)
             alone, whole = self.sums(Spectra(seen.loads.mean[:size], misread))
             add_to(ledger.counted, passage.cells, np.insert(alone, 0, 600, axis=1))
-            ledger.count = replace(
-                track.counter().summary(), sums=tuple(whole), samples=6000 * size
-            )
-            ledger.observed_s = 600.0 * size
+            ledger.count = replace(track.counter().summary(), samples=6000 * size)
+            ledger.observed_s, ledger.sums = 600.0 * size, whole.tolist()
             ledger.virtual = [600.0 * size, *whole] if self.basis == "virtual" else []
         account = Account(self.load, ledger, plan, Weather.of(exposure, plan.turbine))
         point = next(point for point in track.points if point.hot_spot == "spot")
@@ -143,7 +142,7 @@ class Life:
         exact = self.plan.turbine.uncertainty.model_copy(update={"sn_curve": 0, "miner": 0})
         for size in sizes:
             wear = self.band(seen, size, self.plan)
-            bands = wear.prospect.life, prospect(wear.usage, exact, 25).life
+            bands = wear.prospect.life, Prospect(wear.usage, exact).life
             ends = np.interp([self.strength, 1], path, times, right=np.inf)
             yield [
                 (band, max(end - 600 * size / YEAR_S, 0))

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import msgspec
 import numpy as np
 
+from rotorwatch.detectors.life.account import SLOWEST_HZ
 from rotorwatch.detectors.life.agreement import Agreement
 from rotorwatch.detectors.life.exposure import UNKNOWN, Exposure, Passage
 from rotorwatch.detectors.life.ledger import Ledger, window_alone
 from rotorwatch.detectors.life.periods import WINDOW_S, periods_of, window_periods
-from rotorwatch.detectors.life.wear import SLOWEST_HZ
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.statistics import Statistics

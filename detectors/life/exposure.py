@@ -29,10 +29,10 @@ def add_to(cells: Cells, numbers: Integers, rows: Floats) -> None:
 
 def dense(cells: Mapping[int, list[float]], power: PowerCurve, columns: int) -> Floats:
     """By column, state and wind bin."""
-    table = np.zeros((len(STATES) * (len(edges_of(power)) - 1), columns))
+    table = np.zeros((columns, len(STATES) * (len(edges_of(power)) - 1)))
     if known := [number for number in cells if number != UNKNOWN]:
-        table[known] = [cells[number] for number in known]
-    return table.T.reshape(columns, len(STATES), -1)
+        table.T[known] = [cells[number] for number in known]
+    return table.reshape(columns, len(STATES), -1)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotorwatch.detectors.life.account import SLOWEST_HZ
 from rotorwatch.detectors.life.modelled import SLOPES
 from rotorwatch.detectors.life.periods import window_periods
-from rotorwatch.detectors.life.wear import SLOWEST_HZ
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.rainflow import RainflowCounter

@@ -18,10 +18,6 @@ from rotorwatch.models.loads.spectra import Spectra
 Basis = Literal["measured", "virtual", "statistics"]
 
 
-def sums_in(counter: RainflowCounter) -> Floats:
-    return np.array(list(counter.weighted_sums().values()))
-
-
 def window_alone(track: Track, count: Count, ucmult: float) -> list[float]:
     """The window's seconds, and each weight's sum if nothing came before or after it."""
     counter = track.counter(ucmult)
@@ -31,8 +27,9 @@ def window_alone(track: Track, count: Count, ucmult: float) -> list[float]:
 
 
 class Ledger(msgspec.Struct, omit_defaults=True):
-    """`count` is of the gauge and the virtual gauge together, as one signal. `counted` and `tabled`
-    have each window taken alone, and `virtual` has the seconds and the sums that no gauge gave.
+    """`count` is of the gauge and the virtual gauge as one signal, and `sums` are its own.
+    `counted` and `tabled` have each window taken alone. `virtual` has the seconds and the sums that
+    no gauge gave.
 
     `swings` counts the extremes of the periods that were taken from tables, and `swings_alone` is
     what that would give if the periods were all alike. `rate_squares` is the time integral of the
@@ -41,6 +38,7 @@ class Ledger(msgspec.Struct, omit_defaults=True):
 
     latest: Basis = "statistics"
     count: RainflowSummary | None = None
+    sums: list[float] = msgspec.field(default_factory=list)
     observed_s: float = 0.0
     period_s: float = 0.0
     rate_squares: float = 0.0
@@ -54,18 +52,16 @@ class Ledger(msgspec.Struct, omit_defaults=True):
         self, counter: RainflowCounter, count: Count, alone: list[float], cell: int, basis: Basis
     ) -> None:
         """`counter` is a new one of the track's."""
-        if self.count:
-            counter.merge(self.count)
-        before = counter.weighted_sums() if basis == "virtual" else {}
-        for summary in count.summaries():
+        for summary in (*filter(None, [self.count]), *count.summaries()):
             counter.merge(summary)
+        before, self.sums = self.sums, list(counter.weighted_sums().values())
         self.latest, self.count = basis, counter.summary()
         self.observed_s += alone[0]
         self.period_s = 1 / count.pieces[-1].rate_hz
         self.rate_squares += alone[1] * alone[1] / alone[0]
         self.counted[cell] = _plus(self.counted.get(cell), alone)
         if basis == "virtual":
-            added = (now - before[weight] for weight, now in counter.weighted_sums().items())
+            added = _plus([-old for old in before], self.sums)
             self.virtual = _plus(self.virtual, [alone[0], *added])
 
     def add_tabled(self, track: Track, spectra: Spectra, passage: Passage) -> None:
@@ -79,21 +75,14 @@ class Ledger(msgspec.Struct, omit_defaults=True):
         self.latest, self.swings = "statistics", counter.summary()
         self.swings_alone = _plus(self.swings_alone, alone.tolist())
 
-    def sums(self, track: Track, ucmult: float) -> tuple[Floats, bool]:
-        """Of all that was counted, and whether that is exact."""
-        counter = track.counter(ucmult)
-        if self.count:
-            counter.merge(self.count)
-        return sums_in(counter), counter.exact
-
     def tabled_slow(self, track: Track) -> Floats:
         """The sums of the cycles that span the periods which were taken from tables."""
-        counter = track.counter()
         if self.swings is None:
-            return sums_in(counter)
+            return np.zeros(len(track.weights))
+        counter = track.counter()
         counter.merge(self.swings)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(np.maximum(sums_in(counter) - self.swings_alone, 0.0))
+        counted = zip(counter.weighted_sums().values(), self.swings_alone, strict=True)
+        return np.array([max(whole - alone, 0.0) for whole, alone in counted])
 
     @property
     def duration_s(self) -> float:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rotorwatch.detectors.life.account import LEAST_TABLED_S, Account
 from rotorwatch.detectors.life.books import Books
-from rotorwatch.detectors.life.wear import LEAST_TABLED_S, Account, Service, Wear, Weather
+from rotorwatch.detectors.life.wear import Service, Wear, Weather
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.tracks import TOWER

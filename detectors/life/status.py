@@ -111,7 +111,7 @@ def load_statuses(review: Review, service: Service, sized: bool = True) -> dict[
             account.basis,
             wear.prospect.life if wear and wear.prospect else None,
             wear.point.hot_spot if wear else None,
-            account.exact and count is not None,
+            account.exact,
             wear.note
             if wear
             else "No hot spot turns this load into a stress, so it has no damage.",
@@ -121,11 +121,12 @@ def load_statuses(review: Review, service: Service, sized: bool = True) -> dict[
     return loads
 
 
-def hot_spot_statuses(review: Review, sized: bool = True) -> dict[str, HotSpotStatus]:
+def hot_spot_statuses(review: Review, service: Service, sized: bool) -> dict[str, HotSpotStatus]:
     statuses, turbine = {}, review.plan.turbine
     for name, places in review.places.items():
         spot, wear = turbine.all_hot_spots[name], worst(places)
         usage, ahead = wear.usage, wear.prospect
+        limit, failure = ahead.chances(service.years_left) if ahead else (None, None)
         partial = "Only one of its two moments is known, so another angle may be worse."
         notes = [wear.note, partial if len(places) < len(spot.angles_deg) else None]
         statuses[name] = HotSpotStatus(
@@ -146,8 +147,8 @@ def hot_spot_statuses(review: Review, sized: bool = True) -> dict[str, HotSpotSt
             usage.per_year.median if usage else None,
             ahead.spread if ahead else None,
             max(ahead.spread, key=lambda source: ahead.spread[source]) if ahead else None,
-            ahead.limit_chance if ahead else None,
-            ahead.failure_chance if ahead and sized else None,
+            limit,
+            failure if sized else None,
         )
     return statuses
 

@@ -52,8 +52,12 @@ class Usual:
 
     rates: Floats
     sums: Floats
+    finite: bool
 
-    def facing(self, rose: Floats) -> Floats:
+    def facing(self, rose: Floats) -> Floats | None:
+        """None if a mean load in the tables is beyond a hot spot's strength."""
+        if not self.finite:
+            return None
         return weighed(rose, self.rates) if len(self.rates) > 1 else self.rates[0]
 
 
@@ -147,4 +151,4 @@ def _usual(
     within = _WINDOW_S * spectra.rates(weights).sum(axis=0)
     with np.errstate(invalid="ignore"):
         slow = np.array(list(counter.weighted_sums().values())) - alone
-    return Usual(by_bin, np.array([within, np.maximum(slow, 0.0)]))
+    return Usual(by_bin, np.array([within, np.maximum(slow, 0.0)]), bool(np.isfinite(by_bin).all()))

@@ -37,7 +37,7 @@ def assess(turbine_id: str, plan: Plan, totals: Totals, extents: Spans) -> Turbi
         loads |= {
             n: s for n, s in load_statuses(stand_in, service, False).items() if n not in loads
         }
-    hot_spots = hot_spot_statuses(shown, sized=not stand_in)
+    hot_spots = hot_spot_statuses(shown, service, sized=not stand_in)
     modes = mode_statuses(turbine, totals.modes, totals.health.modes)
     virtual = virtual_statuses(totals.books, plan.tracks)
     advice = advise(

@@ -67,7 +67,7 @@ class RainflowCounter:
         }
         self._weights = tuple(dict.fromkeys((*self._by_slope.values(), *weights)))
         self._table = _table(self._weights)
-        self._ucmult = ucmult
+        self._ucmult = float(ucmult)
         self._sums = np.zeros((2, len(self._weights)))
         self._residual = np.empty(0)
         self._histogram = Histogram() if histogram else None
@@ -123,10 +123,7 @@ class RainflowCounter:
 
     def weighted_sums(self) -> dict[Weight, float]:
         """The sum of each weight over all cycles, the unclosed ones included."""
-        unclosed = np.zeros_like(self._sums)
-        if self._ucmult:
-            kernels.add_weighted(*self._unclosed(), self._table, unclosed)
-        sums = self._sums.sum(axis=0) + self._ucmult * unclosed.sum(axis=0)
+        sums = kernels.with_unclosed(self._sums, self._residual, self._table, self._ucmult)
         return dict(zip(self._weights, sums.tolist(), strict=True))
 
     def summary(self) -> RainflowSummary:
@@ -134,7 +131,7 @@ class RainflowCounter:
         self._bin()
         return RainflowSummary(
             self._weights,
-            tuple(self._sums.sum(axis=0).tolist()),
+            tuple((self._sums[0] + self._sums[1]).tolist()),
             tuple(self._residual.tolist()),
             self.samples,
             self.missing,
@@ -158,10 +155,14 @@ class RainflowCounter:
             raise InputError("A summary does not list its cycles, so they cannot be kept.")
         if self._histogram is not None and later.closed and later.histogram is None:
             raise InputError("The summary has no histogram to merge.")
-        sums = dict(zip(later.weights, later.sums, strict=True))
-        absent = tuple(weight for weight in self._weights if weight not in sums)
-        sums.update(zip(absent, _binned_sums(later, absent), strict=True))
-        self._sums[0] += [sums[weight] for weight in self._weights]
+        absent: tuple[Weight, ...] = ()
+        if later.weights == self._weights:
+            self._sums[0] += later.sums
+        else:
+            sums = dict(zip(later.weights, later.sums, strict=True))
+            absent = tuple(weight for weight in self._weights if weight not in sums)
+            sums.update(zip(absent, _binned_sums(later, absent), strict=True))
+            self._sums[0] += [sums[weight] for weight in self._weights]
         if self._histogram is not None and later.histogram is not None:
             self._histogram = self._histogram.merge(later.histogram)
         self.samples += later.samples

@@ -27,13 +27,37 @@ def _exponent(values: Floats, bins: int) -> int:
 
 
 @kernel
+def _cell(size: float, mean: float, scales: tuple[float, float]) -> int:
+    column = math.floor(min(max(mean, -_LARGEST), _LARGEST) * scales[1])
+    return int(min(size, _LARGEST) * scales[0]) * MEAN_BINS + column + MEAN_BINS // 2
+
+
+@kernel
 def _add_cycles(
     dense: Integers, ranges: Floats, means: Floats, scales: tuple[float, float]
 ) -> None:
     for i in range(len(ranges)):
-        row = int(min(ranges[i], _LARGEST) * scales[0])
-        column = math.floor(min(max(means[i], -_LARGEST), _LARGEST) * scales[1])
-        dense[row * MEAN_BINS + column + MEAN_BINS // 2] += 1
+        dense[_cell(ranges[i], means[i], scales)] += 1
+
+
+@kernel
+def _first_cycles(ranges: Floats, means: Floats) -> tuple[int, int, Integers, Integers]:
+    """The exponents, cells and counts of a new histogram. Most get no further cycles, and a table
+    of bytes that marks their cells is far quicker to clear and to search than one of counts."""
+    exponents = _exponent(ranges, RANGE_BINS), _exponent(means, MEAN_BINS // 2)
+    places, marked = np.empty(len(ranges), np.int64), np.zeros(RANGE_BINS * MEAN_BINS, np.uint8)
+    counts, scales = np.empty(len(marked), np.int64), (2.0 ** -exponents[0], 2.0 ** -exponents[1])
+    for i in range(len(ranges)):
+        place = _cell(ranges[i], means[i], scales)
+        counts[place] = counts[place] + 1 if marked[place] else 1
+        marked[place] = 1
+    size, words = 0, marked.view(np.uint64)
+    for word in range(len(words)):
+        for place in range(8 * word, 8 * word + 8 * (words[word] != 0)):
+            if marked[place]:
+                places[size], counts[size] = place, counts[place]
+                size += 1
+    return exponents[0], exponents[1], places[:size], counts[:size]
 
 
 class Histogram(msgspec.Struct, frozen=True, array_like=True):
@@ -49,6 +73,11 @@ class Histogram(msgspec.Struct, frozen=True, array_like=True):
     counts: bytes = b""  # int64
 
     def with_cycles(self, ranges: Floats, means: Floats) -> Self:
+        if not self.cells:
+            first, second, cells, counts = _first_cycles(ranges, means)
+            return type(self)(
+                first, second, cells.astype("<u2").tobytes(), counts.astype("<i8").tobytes()
+            )
         exponents = (
             max(self.range_exponent, _exponent(ranges, RANGE_BINS)),
             max(self.mean_exponent, _exponent(means, MEAN_BINS // 2)),

@@ -178,6 +178,23 @@ def close_cycles(residual: Floats, block: Floats) -> tuple[Floats, Floats, Float
 
 
 @kernel
+def with_unclosed(sums: Floats, residual: Floats, weights: Floats, ucmult: float) -> Floats:
+    """The sums of the closed cycles, and of the residual's at their weight."""
+    size = max(len(residual) - 1, 0) if ucmult else 0
+    ranges, means, unclosed = np.empty(size), np.empty(size), np.zeros((2, len(weights)))
+    for i in range(size):
+        ranges[i], means[i] = (
+            abs(residual[i + 1] - residual[i]),
+            (residual[i] + residual[i + 1]) / 2,
+        )
+    add_weighted(ranges, means, weights, unclosed)
+    whole = np.empty(len(weights))
+    for i in range(len(weights)):
+        whole[i] = sums[0, i] + sums[1, i] + ucmult * (unclosed[0, i] + unclosed[1, i])
+    return whole
+
+
+@kernel
 def add_weighted(ranges: Floats, means: Floats, weights: Floats, sums: Floats) -> None:
     """Adds whole cycles to the sums. A row of `weights` holds the fields of a Weight.
 

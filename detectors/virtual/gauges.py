@@ -66,7 +66,7 @@ def estimate(
         mounting = (mountings or {}).get(name, Mounting())
         above_m = model.nacelle_m if mounting.above_top_m is None else mounting.above_top_m
         sensing = Sensing(rate_hz, sideways, tilt, mounting.senses_gravity, above_m)
-        on_hub, shaking = np.column_stack([force, moment]), signals[name]
+        on_hub, shaking = np.array([force, moment]), signals[name]
         return base_moment(model, sensing, on_hub, shaking, signals.get("tilt_fa", shaking))
 
     if "thrust" in found and "nacelle_acc_fa" in signals:

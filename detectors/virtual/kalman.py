@@ -1,10 +1,14 @@
 """A Kalman filter with settled gains, and its smoother (Durbin and Koopman's form)."""
 
+import math
+
 import numpy as np
 from scipy.linalg import expm, solve_discrete_are, solve_discrete_lyapunov
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.compiled import kernel
+
+_FORGOTTEN = 8.0  # time constants, after which a measurement tells nothing of the first state
 
 
 @kernel
@@ -45,40 +49,48 @@ class Kalman:
         held = expm(
             np.vstack([np.hstack([a, b]), np.zeros_like(np.hstack([b.T, b.T @ b]))]) / rate_hz
         )
-        step, self._push = held[:size, :size], held[:size, size:]
+        step, push = held[:size, :size], held[:size, size:]
         van_loan = expm(np.block([[-a, process], [0 * a, a.T]]) / rate_hz)
         shocks, noise = step @ van_loan[:size, size:], np.diag(sensors * rate_hz)
         self._spread = solve_discrete_are(step.T, c.T, (shocks + shocks.T) / 2, noise)
         self._c, self._weigh = c, np.linalg.solve(c @ self._spread @ c.T + noise, c)
-        self._gain = step @ self._spread @ self._weigh.T
-        self._closed = step - self._gain @ c
+        gain = step @ self._spread @ self._weigh.T
+        self._closed, self._drive = step - gain @ c, np.vstack([gain.T, push.T])
+        self._onwards = np.ascontiguousarray(self._closed.T)
+        slowest = float(np.abs(np.linalg.eigvals(self._closed)).max())
+        self._memory = math.ceil(_FORGOTTEN / max(1 - slowest, 1e-9))
         self._information = solve_discrete_lyapunov(self._closed.T, c.T @ self._weigh)
 
     def predict(self, measured: Floats, inputs: Floats, state: Floats) -> Floats:
         """The state at each row from the rows before it. `state` is carried on to the next block,
         so cutting a signal changes nothing. An input is its mean until the next row."""
-        rows, scaled = measured @ self._gain.T + inputs @ self._push.T, state / self._scale
-        _march(np.ascontiguousarray(self._closed.T), rows, scaled)
+        rows, scaled = np.hstack([measured, inputs]) @ self._drive, state / self._scale
+        _march(self._onwards, rows, scaled)
         state[:] = scaled * self._scale
         return np.asarray(rows * self._scale)
 
-    def smooth(self, measured: Floats, inputs: Floats) -> Floats:
-        """The state at each row from all rows, with neither a lag nor a transient at the start."""
-        size = len(self._scale)
-        _, pull = self._sweep(measured, inputs, np.zeros(size))
-        fading = np.linalg.matrix_power(self._closed, len(measured))
+    def smooth(self, measured: Floats, inputs: Floats, outputs: Floats) -> Floats:
+        """`outputs` times the state, as a row each, from all measurements: with neither a lag nor a
+        transient at the start."""
+        size, drives = len(self._scale), np.hstack([measured, inputs]) @ self._drive
+        early = min(self._memory, len(drives))
+        _, pull = self._sweep(measured[:early], drives[:early].copy(), np.zeros(size))
+        fading = np.linalg.matrix_power(self._closed, early)
         known = self._information - fading.T @ self._information @ fading
-        first = self._start @ np.linalg.solve(np.eye(size) + known @ self._start, pull[0])
-        states, pull = self._sweep(measured, inputs, first * self._scale)
-        return np.asarray(states + pull @ (self._spread * self._scale))
+        first = self._start @ np.linalg.solve(np.eye(size) + known @ self._start, pull[-1])
+        states, pull = self._sweep(measured, drives, first)
+        wanted = outputs * self._scale
+        return np.asarray(wanted @ states.T + (wanted @ self._spread @ pull.T)[:, ::-1])
 
-    def _sweep(self, measured: Floats, inputs: Floats, first: Floats) -> tuple[Floats, Floats]:
-        """The predictions, and how the measurements from each row onwards pull on its state."""
-        states = self.predict(measured, inputs, first)
-        pull = np.zeros((len(states) + 1, len(first)))
-        pull[:-1] = (measured - states @ (self._c / self._scale).T)[::-1] @ self._weigh
+    def _sweep(self, measured: Floats, drives: Floats, first: Floats) -> tuple[Floats, Floats]:
+        """The predictions, and how the measurements from each row onwards pull on its state. The
+        second run backwards in time."""
+        _march(self._onwards, drives, first)
+        surprises = np.zeros((len(drives) + 1, len(self._c)))
+        surprises[:-1] = (measured - drives @ self._c.T)[::-1]
+        pull = np.dot(surprises, self._weigh)
         _march(self._closed, pull, np.zeros(len(first)))
-        return states, pull[:0:-1]
+        return drives, pull[1:]
 
 
 def between_rows(values: Floats) -> Floats:

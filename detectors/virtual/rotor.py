@@ -28,8 +28,10 @@ def air_torque_nm(
     mean_nm = float(braking_nm.mean())
     inputs = between_rows(braking_nm - mean_nm)[:, None] / rotor.inertia_kg_m2
     measured = (speed_rad_s - speed_rad_s[0])[:, None]
-    states = _speed_filter(rate_hz, bandwidth_hz).smooth(measured, inputs)
-    return mean_nm + rotor.inertia_kg_m2 * states[:, 1]
+    torque = np.array([[0, rotor.inertia_kg_m2]])
+    return np.asarray(
+        mean_nm + _speed_filter(rate_hz, bandwidth_hz).smooth(measured, inputs, torque)[0]
+    )
 
 
 @kernel

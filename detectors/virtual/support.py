@@ -4,7 +4,6 @@ The rotor's estimated loads drive the model, and carry what is slow. What they m
 are further states, which the accelerometer and the inclinometer reveal.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -108,14 +107,13 @@ def _observer(model: ReducedModel, sensing: Sensing) -> _Observer:
 def base_moment(
     model: ReducedModel, sensing: Sensing, on_hub: Floats, shaking_ms2: Floats, tilt_deg: Floats
 ) -> tuple[Floats, Floats]:
-    """The moment at the base and the force on the hub, from a row of force and moment for each
-    sample. The sensors' means are their offsets, and are left out."""
-    observer, mean = _observer(model, sensing), on_hub.mean(axis=0)
-    inputs, sensed = on_hub - mean, slice(1 + sensing.tilt)
-    readings = np.column_stack([shaking_ms2, math.radians(1) * tilt_deg])[:, sensed]
-    measured = readings - readings.mean(axis=0) - inputs @ observer.outputs[sensed, -2:].T
-    states = observer.filter.smooth(measured, between_rows(inputs))
-    wanted = observer.outputs[2:]
-    moment, force = wanted[:, :-2] @ states.T + wanted[:, -2:] @ inputs.T
-    still = observer.settled[2:] @ mean
-    return moment + still[0], force + still[1]
+    """The moment at the base and the force on the hub, from a row each of the force and the moment
+    there. The sensors' means are their offsets, and are left out."""
+    observer, mean = _observer(model, sensing), on_hub.mean(axis=1)
+    inputs, sensed = on_hub - mean[:, None], slice(1 + sensing.tilt)
+    readings = np.array([shaking_ms2, np.radians(tilt_deg)] if sensing.tilt else [shaking_ms2])
+    direct = observer.outputs[:, -2:] @ inputs
+    measured = readings - readings.mean(axis=1, keepdims=True) - direct[sensed]
+    loads = observer.filter.smooth(measured.T, between_rows(inputs.T), observer.outputs[2:, :-2])
+    moment, force = loads + direct[2:] + (observer.settled[2:] @ mean)[:, None]
+    return moment, force

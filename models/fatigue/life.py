@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, get_args
 
 import msgspec
@@ -67,7 +67,7 @@ class Usage:
     limit: float = 1.0
     margin: float = 1.0
 
-    @property
+    @cached_property
     def used(self) -> float:
         return sum(part.median for part in self.done.values())
 
@@ -79,17 +79,6 @@ class LifeBand(msgspec.Struct, frozen=True):
     p10: float
     p50: float
     p90: float
-
-
-@dataclass(frozen=True)
-class Prospect:
-    """`spread` has each source's share of the variance. The chances are those of reaching the
-    limit, and of failing, within the years asked about."""
-
-    life: LifeBand
-    spread: dict[Source, float]
-    limit_chance: float
-    failure_chance: float
 
 
 def variance_of_mean(duration: float, correlation_time: float) -> float:
@@ -108,26 +97,47 @@ def _normal_scores() -> Floats:
     return scores
 
 
-def prospect(usage: Usage, uncertainty: LifeUncertainty, years: float) -> Prospect:
+class Prospect:
     """The life is (limit × the detail's own strength − damage so far) / rate, above zero."""
-    parts = [usage.per_year, *(part for part in usage.done.values() if part.median)]
-    medians = np.array([part.median for part in parts])
-    errors = np.array([[part.errors.get(source, 0.0) for source in _OF_LOAD] for part in parts])
-    strength, scores = math.hypot(uncertainty.sn_curve, uncertainty.miner), _normal_scores()
-    factors = np.exp(errors @ scores[1:])
-    rate, done = medians[0] * factors[0], medians[1:] @ factors[1:]
-    lives = np.maximum((usage.limit * np.exp(strength * scores[0]) - done) / rate, 0.0)
-    low, high = np.sort(lives)[[round(share * (len(lives) - 1)) for share in (0.1, 0.9)]].tolist()
-    central = max(usage.limit - usage.used, 0.0) / usage.per_year.median
-    band = LifeBand(min(low, central), central, max(high, central))
 
-    shares = np.append(max(usage.limit - usage.used, 0.0), medians[1:])
-    variances = np.append(shares @ errors / shares.sum(), [uncertainty.sn_curve, uncertainty.miner])
-    variances = variances**2 / (variances @ variances or 1.0)
-    # The strength is integrated exactly. The points do not reach far into the load's tail, so where
-    # a lognormal through them gives a larger chance, that is taken.
-    beyond = np.log((done + years * rate) / usage.limit) - [[0.0], [math.log(usage.margin)]]
-    sampled = ndtr(beyond / max(strength, 1e-9)).mean(axis=1)
-    fitted = ndtr(beyond.mean(axis=1) / max(math.hypot(strength, beyond[0].std()), 1e-9))
-    limit, failure = np.maximum(sampled, fitted).tolist()
-    return Prospect(band, dict(zip(SOURCES, variances.tolist(), strict=True)), limit, failure)
+    def __init__(self, usage: Usage, uncertainty: LifeUncertainty) -> None:
+        parts = [usage.per_year, *(part for part in usage.done.values() if part.median)]
+        self._usage, self._own = usage, (uncertainty.sn_curve, uncertainty.miner)
+        self._medians = np.array([part.median for part in parts])
+        self._errors = np.array([[part.errors.get(s, 0.0) for s in _OF_LOAD] for part in parts])
+        scores = _normal_scores()
+        factors = np.exp(self._errors @ scores[1:])
+        self._rate, self._done = parts[0].median * factors[0], self._medians[1:] @ factors[1:]
+        strength = usage.limit * np.exp(math.hypot(*self._own) * scores[0])
+        lives = np.sort((strength - self._done) / self._rate)
+        low, high = (
+            max(float(lives[round(share * (len(lives) - 1))]), 0.0) for share in (0.1, 0.9)
+        )
+        central = max(usage.limit - usage.used, 0.0) / usage.per_year.median
+        self.life = LifeBand(min(low, central), central, max(high, central))
+
+    @cached_property
+    def spread(self) -> dict[Source, float]:
+        """Each source's share of the band's variance."""
+        shares = np.array([max(self._usage.limit - self._usage.used, 0.0), *self._medians[1:]])
+        variances = [x * x for x in (*(shares @ self._errors / shares.sum()).tolist(), *self._own)]
+        total = sum(variances) or 1.0
+        return {source: part / total for source, part in zip(SOURCES, variances, strict=True)}
+
+    def chances(self, years: float) -> tuple[float, float]:
+        """Of reaching the limit, and of failing, within so many years.
+
+        The strength is integrated exactly. The points do not reach far into the load's tail, so
+        where a lognormal through them gives a larger chance, that is taken.
+        """
+        beyond = np.log((self._done + years * self._rate) / self._usage.limit)
+        strength, mean = max(math.hypot(*self._own), 1e-9), float(beyond.mean())
+        whole = math.sqrt(strength**2 + float(np.vdot(beyond - mean, beyond - mean)) / len(beyond))
+        limit, failure = (
+            max(
+                float(ndtr((beyond - margin) / strength).mean()),
+                float(ndtr((mean - margin) / whole)),
+            )
+            for margin in (0.0, math.log(self._usage.margin))
+        )
+        return limit, failure

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.models.arrays import Floats
+from rotorwatch.models.compiled import kernel
 from rotorwatch.models.fatigue.life import DAY_S, YEAR_S, LifeUncertainty, Source, variance_of_mean
 from rotorwatch.models.loads.climate import Climate, Seen
 from rotorwatch.models.loads.tables import IDLING
@@ -19,14 +20,6 @@ _WINDOW_S = 600.0
 # What the tables count for, in observed time: in one bin, in one state, and over all.
 _BIN_S, _STATE_S, _SITE_S = 2 * 3600.0, 3600.0, DAY_S
 _WIND_TO_LOAD = 0.8  # where the wind is not known: loads grow about this fast with it
-
-
-@dataclass(frozen=True)
-class Binned:
-    """Time, and the damage done in it, by state and wind bin."""
-
-    seconds: Floats
-    damage: Floats
 
 
 @dataclass(frozen=True)
@@ -73,48 +66,87 @@ def unbinned_spread(duration_s: float, slope: float, scatter: float, u: LifeUnce
     return math.sqrt(weather + slope**2 * (windows + _WIND_TO_LOAD**2 * slow))
 
 
+@kernel
+def _tabled_rates(
+    shares: Floats, expected: Floats, tabled: Floats, counted: Floats
+) -> tuple[Floats, float, float, float]:
+    """The tables' rates in the weather that they were read in. And outside idling: the damage that
+    was counted, that which they foresaw, and the time integral of their square."""
+    seen = foreseen = 0.0
+    for cell in np.ndindex(expected.shape):
+        seen += tabled[1][cell] + _SITE_S * shares[cell] * expected[cell]
+        foreseen += (tabled[0][cell] + _SITE_S * shares[cell]) * expected[cell]
+    rates, done, due, squares = np.empty(expected.shape), 0.0, 0.0, 0.0
+    for cell in np.ndindex(expected.shape):
+        usual = _BIN_S * seen / foreseen * expected[cell]
+        rate = rates[cell] = (tabled[1][cell] + usual) / (tabled[0][cell] + _BIN_S)
+        if cell[0] != IDLING:
+            done += counted[1][cell]
+            due += counted[0][cell] * rate
+            squares += counted[0][cell] * rate * rate
+    return rates, done, due, squares
+
+
+@kernel
+def _with_gauges(
+    rates: Floats, shares: Floats, counted: Floats, scale: float, lift: float
+) -> float:
+    """Moves each state's rates, and then each bin's, to what was counted. Returns the damage of a
+    second that still rests on the tables' shape."""
+    unseen = 0.0
+    for state in range(len(rates)):
+        done = due = usual = share = 0.0
+        for wind in range(rates.shape[1]):
+            done += lift * counted[1, state, wind]
+            due += counted[0, state, wind] * rates[state, wind]
+            usual += shares[state, wind] * rates[state, wind]
+            share += shares[state, wind]
+        prior = _STATE_S * usual / max(share, 1e-12) + 1e-300
+        level = _BIN_S * (done + scale * prior) / (due + prior)
+        for wind in range(rates.shape[1]):
+            seconds = counted[0, state, wind] + _BIN_S
+            rate = (lift * counted[1, state, wind] + level * rates[state, wind]) / seconds
+            rates[state, wind], unseen = (
+                rate,
+                unseen + shares[state, wind] * rate * _BIN_S / seconds,
+            )
+    return unseen
+
+
 def forecast(
     expected: Floats,
-    tabled: Binned,
-    counted: Binned,
+    tabled: Floats,
+    counted: Floats,
     setting: tuple[Climate, Seen, LifeUncertainty],
     slope: float,
     table_error: float | None,
 ) -> Forecast | None:
-    """`expected` is the tables' rate in the site's usual weather. `table_error` is theirs on this
-    turbine, and None if they give only a shape: then the turbine must have been seen at work."""
+    """`expected` is the tables' rate in the site's usual weather, by state and wind bin. `tabled`
+    and `counted` each have a layer of seconds and one of damage. `table_error` is the tables' on
+    this turbine, and None if they give only a shape: then it must have been seen at work."""
     climate, seen, uncertainty = setting
-    shares, usual = climate.shares, _SITE_S * float(np.vdot(climate.shares, expected))
-    weather = (tabled.damage.sum() + usual) / (np.vdot(tabled.seconds, expected) + usual)
-    rates = (tabled.damage + _BIN_S * weather * expected) / (tabled.seconds + _BIN_S)
+    rates, done, due, squares = _tabled_rates(climate.shares, expected, tabled, counted)
     season = slope * uncertainty.season * seen.seasonal
-
-    foreseen, working = counted.seconds * rates, np.arange(len(rates)) != IDLING
-    trust = sampling = shape = 0.0
-    scale = 1.0
-    if (done := counted.damage[working].sum()) > 0:
-        due = float(foreseen[working].sum())
+    trust, sampling, unseen, scale = 0.0, 0.0, 0.0, 1.0
+    if done > 0 and squares > 0:
         # Kish's effective size: a few stormy hours may hold all that a month has to tell.
-        telling_s = due**2 / float(np.vdot(foreseen[working], rates[working]))
+        telling_s = due * due / squares
         variance = sampling_variance(telling_s, slope, uncertainty)
         # The damage of a short record is more often below its mean than above.
-        lift = math.exp(sampling_variance(max(telling_s, _WINDOW_S), slope, uncertainty) / 2)
-        ratio, trust = math.log(lift * done / due), 1.0
+        lift = sampling_variance(max(telling_s, _WINDOW_S), slope, uncertainty) / 2
+        ratio, trust = lift + math.log(done) - math.log(due), 1.0
         if table_error is not None:  # a table that is far out loses its weight (James and Stein)
             noise = variance + season**2 + (slope * uncertainty.calibration) ** 2
             doubt = max((slope * table_error) ** 2, ratio**2 - noise)
-            trust = doubt / (doubt + noise or 1.0)
-        scale = math.exp(trust * ratio)
-        level = scale / math.exp(ratio) * lift * counted.damage
-        prior = _STATE_S * (shares * rates).sum(axis=1) / shares.sum(axis=1).clip(1e-12) + 1e-300
-        by_state = (level.sum(axis=1) + scale * prior) / (foreseen.sum(axis=1) + prior)
-        rates = (level + _BIN_S * by_state[:, None] * rates) / (counted.seconds + _BIN_S)
-        weights = shares * rates / np.vdot(shares, rates)
-        unseen = float(np.vdot(weights, _BIN_S / (counted.seconds + _BIN_S)))
-        sampling, shape = trust * math.sqrt(variance), slope * uncertainty.shape * unseen
+            trust = doubt / (doubt + noise) if noise else 1.0
+        scale, sampling = math.exp(trust * ratio), trust * math.sqrt(variance)
+        unseen = _with_gauges(rates, climate.shares, counted, scale, scale * due / done)
     elif table_error is None:
         return None
-    per_second = float(np.vdot(shares, rates))
+    by_wind = np.add.reduce(climate.shares * rates)
+    per_second = math.fsum(by_wind.tolist())
+    if not 0 < per_second < math.inf:
+        return None
+    shape = slope * uncertainty.shape * unseen / per_second
     growth = float(np.vdot(climate.growth, rates)) / per_second
-    by_wind = (shares * rates).sum(axis=0)
     return Forecast(by_wind, per_second, math.hypot(sampling, season), shape, growth, trust, scale)

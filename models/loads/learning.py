@@ -1,5 +1,6 @@
 """Fitting a state's table to ten-minute statistics, from a simulator or from the field."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from rotorwatch.models.loads.tables import SIZES, LoadTable, Periods, Row, State
 # Each is a penalty's weight, in periods: on a level's step from wind to wind, on an exponent's
 # step, and on the exponent itself.
 _LEVEL_STEP, _EXPONENT_STEP, _EXPONENT = 0.3, 1.0, 0.02
+_WILD, _WILD_MEDIANS, _PASSES = math.log(4), 7.0, 4  # a wild period is beyond both
 _POOLED = 10.0  # periods' worth of all winds' scatter in that at each
 
 
@@ -41,8 +43,9 @@ def learn_load(
     """`seen` has the mean and the sizes of each period. What is fitted is their departure from the
     table `before`, which so gives the shape in weather that was not seen.
 
-    The logarithms are fitted by least squares. Each size is then raised until its mean is right in
-    the power that damage takes it to (Duan's smearing estimate).
+    The logarithms are fitted by least squares, without periods so wild that a gauge must have
+    failed. Each size is then raised until its mean is right in the power that damage takes it to
+    (Duan's smearing estimate).
     """
     winds_ms, old, size = before.winds_ms, before.loads[load], len(before.winds_ms)
     departures, variances = periods.departures(site)
@@ -54,9 +57,15 @@ def learn_load(
     design = np.hstack([hats, weather])
     stiff = _EXPONENT_STEP * _steps(size) + _EXPONENT * np.eye(size)
     penalty = block_diag(_LEVEL_STEP * _steps(size), stiff, stiff, stiff)
-    exponents = np.linalg.solve(design.T @ design + penalty, design.T @ misses.mean(axis=1))[size:]
-    misses -= (weather @ exponents)[:, None]
-    levels, sizes = along_wind(winds_ms, periods.wind_ms, misses), {}
+    sound, target = np.ones(len(misses), bool), misses.mean(axis=1)
+    for _ in range(_PASSES):
+        kept = design[sound]
+        fitted = np.linalg.solve(kept.T @ kept + penalty, kept.T @ target[sound])
+        off = np.abs(target - design @ fitted)
+        sound = off <= max(_WILD, _WILD_MEDIANS * np.median(off))
+    exponents, wind_ms, hats = fitted[size:], periods.wind_ms[sound], hats[sound]
+    misses = (misses - (weather @ exponents)[:, None])[sound]
+    levels, sizes = along_wind(winds_ms, wind_ms, misses), {}
     for name, level, miss in zip(names, levels.T, misses.T, strict=True):
         power = SIZES.get(name, 1.0)
         shares = np.exp(power * (miss - hats @ level))
@@ -64,7 +73,7 @@ def learn_load(
         sizes[name] = _rounded(old.sizes[name] * np.exp(level) * smear ** (1 / power))
     first, second, third = (_rounded(r, ".2f") for r in old.exponents + exponents.reshape(3, -1))
     return LoadTable(
-        mean=_rounded(old.mean + along_wind(winds_ms, periods.wind_ms, seen["mean"] - mean)),
+        mean=_rounded(old.mean + along_wind(winds_ms, wind_ms, (seen["mean"] - mean)[sound])),
         sizes=sizes,
         exponents=(first, second, third),
     )

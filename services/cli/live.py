@@ -26,15 +26,15 @@ def log_to_stderr() -> None:
 
 def prepare(farm: "Farm") -> None:
     """Does what is slow the first time, before a frame has to wait for it."""
-    from rotorwatch.services.config.farm import DEFAULT_TYPE
     from rotorwatch.services.drivers.warm_up import compile_kernels
 
-    compile_kernels()
-    kind = farm.new_type or farm.defaults.get("type", DEFAULT_TYPE)
-    for name in {kind, *(turbine.type.name for turbine in farm.turbines.values())}:
-        farm.references_for(name)
+    turbines = {turbine.type.name: turbine for turbine in farm.turbines.values()}
     if farm.new_type or not farm.turbines:
-        warn(f"A turbine is created on first sight, with the type {kind}.")
+        new = farm.build({}, farm.source or "settings")
+        turbines.setdefault(new.type.name, new)
+        warn(f"A turbine is created on first sight, with the type {new.type.name}.")
+    for turbine in turbines.values():
+        compile_kernels(farm.with_references(turbine, None))
 
 
 def serve(
@@ -49,7 +49,7 @@ def serve(
 ) -> None:
     """Run the live service in one process: frames in; status and metrics out."""
     from rotorwatch.services.api.server import listen, make_server
-    from rotorwatch.services.config.farm import load_farm
+    from rotorwatch.services.config.farm import Farm, load_farm
     from rotorwatch.services.drivers.silence import watching
     from rotorwatch.services.drivers.warm_up import compile_kernels
 
@@ -58,7 +58,7 @@ def serve(
     listener, url = listen(host, port)
     with listener, open_fleet(store, farm) as fleet, ExitStack() as stack:
         if read_only:
-            compile_kernels()
+            compile_kernels(Farm().settings_for(""))
         else:
             prepare(farm)
             fleet.apply_settings()

@@ -66,10 +66,7 @@ def history_of(monitor: Monitor, extents: Spans) -> TurbineHistory:
         if window is None and totals.windows:
             books = (totals.books.ledgers, plan), (totals.books.stand_in, plan.stand_in or plan)
             steps[totals.through_ns + WINDOW_NS] = [
-                {
-                    n: _standing(ledger, one.tracks[n], one.turbine.ucmult)
-                    for n, ledger in own.items()
-                }
+                {n: _standing(ledger, one.tracks[n]) for n, ledger in own.items()}
                 for own, one in books
             ]
     service = service_of(plan.turbine, extents)[0]
@@ -92,12 +89,12 @@ def history_of(monitor: Monitor, extents: Spans) -> TurbineHistory:
     return TurbineHistory(status, plan.turbine, service, shown, ends_ns, elapsed_ns / 1e9, spots)
 
 
-def _standing(ledger: Ledger, track: Track, ucmult: float) -> Floats:
+def _standing(ledger: Ledger, track: Track) -> Floats:
     """For each basis, the seconds and the sums so far."""
     blank = [0.0] * (1 + len(track.weights))
     tabled, virtual = np.sum([blank, *ledger.tabled.values()], axis=0), ledger.virtual or blank
     tabled[1:] += ledger.tabled_slow(track)
-    counted = [ledger.observed_s, *ledger.sums(track, ucmult)[0].tolist()]
+    counted = [ledger.observed_s, *(ledger.sums or blank[1:])]
     measured = [both - one for both, one in zip(counted, virtual, strict=True)]
     return np.array([measured, virtual, tabled])
 

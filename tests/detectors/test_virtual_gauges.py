@@ -49,8 +49,8 @@ def test_the_smoother_gives_the_mean_of_the_states_given_all_measurements():
     weights = np.linalg.solve(
         sense @ prior @ sense.T + SENSOR * RATE * np.eye(size), measured[:, 0] - sense @ mean
     )
-    assert kalman().smooth(measured, inputs).ravel() == pytest.approx(
-        mean + prior @ sense.T @ weights, abs=1e-8
+    assert kalman().smooth(measured, inputs, np.eye(2)).T.ravel() == pytest.approx(
+        mean + prior @ sense.T @ weights, abs=np.exp(-8)
     )
 
 

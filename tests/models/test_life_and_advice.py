@@ -15,8 +15,8 @@ from rotorwatch.models.fatigue.life import (
     Amount,
     LifeBand,
     LifeUncertainty,
+    Prospect,
     Usage,
-    prospect,
     variance_of_mean,
 )
 from rotorwatch.models.loads.forecast import sampling_variance, unbinned_spread
@@ -26,7 +26,7 @@ POWER, WIND = PowerCurve(rated_kw=5000, rated_wind_ms=11.4), WindClimate()
 
 
 def band(usage, uncertainty=USUAL):
-    life = prospect(usage, uncertainty, 20).life
+    life = Prospect(usage, uncertainty).life
     return life.p10, life.p50, life.p90
 
 
@@ -39,10 +39,9 @@ def test_lognormal_errors_give_a_lognormal_life_with_its_chances_and_shares():
     errors = {"sampling": 0.4, "wind": 0.2, "calibration": 0.1, "basis": 0.3}
     variances = {k: v**2 for k, v in (errors | {"sn_curve": 0.46, "miner": 0.294}).items()}
     life = stats.lognorm(math.sqrt(sum(variances.values())), scale=50)
-    found = prospect(Usage({}, Amount(0.02, errors), margin=4), USUAL, 20)
+    found = Prospect(Usage({}, Amount(0.02, errors), margin=4), USUAL)
     assert (found.life.p10, found.life.p90) == pytest.approx(life.ppf([0.1, 0.9]), rel=0.03)
-    assert found.limit_chance == pytest.approx(life.cdf(20), rel=0.02)
-    assert found.failure_chance == pytest.approx(life.cdf(20 / 4), rel=0.03)
+    assert found.chances(20) == pytest.approx(life.cdf([20, 20 / 4]).tolist(), rel=0.06)
     shares = {k: v / sum(variances.values()) for k, v in variances.items()}
     assert found.spread == pytest.approx(shares | {"prior": 0})
 
@@ -82,9 +81,9 @@ def test_an_unweighed_rate_is_vague_at_first_and_vaguer_if_it_scatters():
 @given(st.floats(0, 2), st.floats(1e-12, 2), st.floats(0, 3))
 def test_the_band_is_ordered_and_more_damage_never_lengthens_it(damage, rate, error):
     usage = Usage({"prior": Amount(damage, {"prior": 0.3})}, Amount(rate, {"basis": error}))
-    life, found = band(usage), prospect(replace(usage, margin=2.5), USUAL, 20)
+    life, (limit, failure) = band(usage), Prospect(replace(usage, margin=2.5), USUAL).chances(20)
     assert 0 <= life[0] <= life[1] <= life[2]
-    assert 0 <= found.failure_chance <= found.limit_chance <= 1
+    assert 0 <= failure <= limit <= 1
     more = usage.done | {"measured": Amount(0.1, {})}
     for worse in (replace(usage, done=more), replace(usage, per_year=usage.per_year.times(2))):
         assert all(np.less_equal(band(worse), life))

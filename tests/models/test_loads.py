@@ -35,6 +35,7 @@ def test_learning_finds_the_exponents_and_keeps_the_mean_of_the_damage():
     }
     seen = {"mean": 7 * wind_ms, "del_5": 100 * np.exp(wind_ms / 10) * gusts**0.8 * seas**0.3}
     seen["del_5"] *= rng.lognormal(0, 0.15, 3000)
+    seen["del_5"][:60] *= np.repeat([50, 1e-3], 30)  # a gauge runs wild, and sticks
     blank = blank_table(range(4, 21, 4), ["load"], ["del_5"])
     table = learn_load(blank, "load", Periods.of(wind_ms, 0, **weather), UNKNOWN_SITE, seen)
     assert np.mean(table.exponents, axis=1) == pytest.approx([0.8, 0.3, 0], abs=0.03)

@@ -50,7 +50,11 @@ def farm_file(winds_ms, column="Turbine ID", rows=150):
 def test_la_haute_borne_is_ranked_in_one_command_which_says_what_it_assumed(cli, data):
     file = data / "scada/la-haute-borne-data-2014-2015.csv"
     windiest = (
-        pl.read_csv(file).group_by("Wind_turbine_name").agg(pl.mean("Ws_avg")).sort("Ws_avg")[::-1, 0].to_list()
+        pl.read_csv(file)
+        .group_by("Wind_turbine_name")
+        .agg(pl.mean("Ws_avg"))
+        .sort("Ws_avg")[::-1, 0]
+        .to_list()
     )
     out = cli("replay", file).out
     ranked = re.findall(r"^ +\d +(R80\d+) .* \d+ / .* statistics$", out, re.M)
