@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from rotorwatch.detectors.life.review import Review
 from rotorwatch.detectors.life.stand_in import assumption
 from rotorwatch.detectors.life.status import LoadStatus, VirtualStatus
+from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.status import ModeStatus
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.models.turbine.installation import Turbine
@@ -12,6 +13,7 @@ from rotorwatch.models.turbine.installation import Turbine
 # The structure's own weight stresses a real hot spot more than this.
 _SUSPICIOUS_STRESS_MPA = 0.2
 _GOOD_COVERAGE = 0.9
+_WORKED, _OTHER_POWER = 0.05, 2.0  # of the rated power
 _DISAGREEING = 1.3  # of two DELs: three times what a virtual gauge is usually out by
 
 
@@ -61,6 +63,20 @@ def _weather_assumptions(turbine: Turbine, review: Review) -> list[str]:
     return assumptions
 
 
+def _foreign_power(turbine: Turbine, seen: Mapping[str, Statistics]) -> list[str]:
+    """Tables are taken on trust, and the power is the one thing that can show another turbine."""
+    wind, power, curve = seen.get("wind_speed"), seen.get("power"), turbine.type.power
+    if not (wind and power and curve.rated_kw and power.maximum > _WORKED * curve.rated_kw):
+        return []
+    due_kw = curve.rated_kw * min(wind.maximum / curve.rated_wind_ms, 1.0) ** 3
+    if due_kw / _OTHER_POWER < power.maximum < _OTHER_POWER * curve.rated_kw:
+        return []
+    return [
+        f"The power reaches {power.maximum:.0f} kW in winds up to {wind.maximum:.1f} m/s, where a "
+        f"{turbine.type.name} gives {due_kw:.0f} kW. Its load tables may not be this turbine's."
+    ]
+
+
 def warnings_of(
     turbine: Turbine,
     totals: Totals,
@@ -88,6 +104,8 @@ def warnings_of(
             f"{', '.join(inexact)}: part of the count is approximate, because it was made with "
             "other curves and is taken from histograms, or because too many cycles stayed open."
         )
+    if any(load.basis == "statistics" for load in loads.values()):
+        warnings += _foreign_power(turbine, seen)
     for name, gauge in virtual.items():
         if (ratio := gauge.recent_ratio) and not 1 / _DISAGREEING < ratio < _DISAGREEING:
             warnings.append(

@@ -122,6 +122,12 @@ def test_stops_cost_damage_and_idling_saves_it(new_fleet):
     assert often > 1.5 * half
 
 
+@pytest.mark.parametrize(("power_kw", "warned"), [(5000, False), (2000, True), (12000, True)])
+def test_power_that_is_not_the_types_casts_doubt_on_its_tables(new_fleet, power_kw, warned):
+    warnings = fed(new_fleet(), scada([14] * DAY, power=power_kw))["warnings"]
+    assert any("may not be this turbine's" in text for text in warnings) == warned
+
+
 def test_a_dead_anemometer_and_impossible_values_are_gaps(new_fleet):
     winds_ms = np.array([9.0] * DAY + [0.0] * 10 + [75.0] * 3 + [-4.0] * 3)
     load = fed(new_fleet(), scada(winds_ms, power=2500))["loads"]["tower_base_fa"]
