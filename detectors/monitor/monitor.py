@@ -183,13 +183,14 @@ class Monitor:
 
     def status(self) -> TurbineStatus:
         """The status from every sample so far, open windows included. It changes nothing."""
+        return self.status_of(self.totals_so_far())
+
+    def totals_so_far(self) -> Totals:
         state, totals, unsaved = self._state, self._totals, self._with_open_windows()
         starts = [window_ns for window_ns, held in state.held.items() if held.open]
         if state.unfolded_from_ns is not None:
             starts.append(state.unfolded_from_ns)
-        if starts:
-            totals = fold(self.plan, self._history, min(starts), unsaved)
-        return self.status_of(totals)
+        return fold(self.plan, self._history, min(starts), unsaved) if starts else totals
 
     def retrace(self, step_ns: int) -> Iterator[tuple[Totals, WindowSummary | None]]:
         """Folds everything again, and changes nothing. It gives the running totals with what was

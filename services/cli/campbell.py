@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from rotorwatch.models.errors import InputError
 from rotorwatch.models.structure.design import Controller
 from rotorwatch.models.turbine.campbell import ORDERS, RESONANT_DAMPING, Crossing
 from rotorwatch.models.turbine.modes import ModesAt
+from rotorwatch.services.cli.plots import save
 
-_FORMATS = (".png", ".svg", ".pdf")
 _HIGHEST_ORDER = 16  # of the rated speed: the top of the diagram
 # Okabe and Ito's colours, by the first words of a mode's name.
 _COLOURS = {
@@ -21,11 +20,6 @@ _COLOURS = {
     "drive": "#CC79A7",
 }
 _LABEL_GAP = 0.025  # of the diagram's height
-
-
-def check_picture(path: Path) -> None:
-    if path.suffix.casefold() not in _FORMATS:
-        raise InputError(f"--campbell: {path.name} must end in {', '.join(_FORMATS)}.")
 
 
 def draw_campbell(
@@ -77,7 +71,4 @@ def draw_campbell(
     axes.set_ylabel("Undamped frequency, seen from the ground (Hz)")
     axes.set_title(f"{name}, at {points[0].pitch_deg:g}° of pitch", parse_math=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
+    save(figure, path)

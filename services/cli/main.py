@@ -16,9 +16,11 @@ from rotorwatch.services.cli import (
     fatigue,
     gateway,
     inspection,
+    inspection_plan,
     live,
     load_tables,
     loads,
+    maintenance,
     metocean,
     modes,
     monitoring,
@@ -66,6 +68,10 @@ studies.command()(loads.convergence)
 studies.command()(metocean.metocean)
 studies.command()(virtual.virtual)
 app.add_typer(studies, name="loads")
+plan = typer.Typer(help="Decision studies.", no_args_is_help=True, rich_markup_mode=None)
+plan.command()(maintenance.maintenance)
+plan.command()(inspection_plan.inspection)
+app.add_typer(plan, name="plan")
 app.add_typer(editing.app, name="edit")
 app.add_typer(model, name="model")
 

@@ -64,6 +64,11 @@ TurbineColumn = Annotated[
     str | None,
     Option("--turbine-column", help="The column that names each row's turbine, if not recognised."),
 ]
+Scenario = Annotated[
+    Path | None, Argument(metavar="[SCENARIO]", help="A TOML file. Options come before it.")
+]
+Seed = Annotated[int | None, Option("--seed", help="By default 1.")]
+Plot = Annotated[Path | None, Option("--plot", help="Draw into this PNG, SVG or PDF file.")]
 Azimuth = Annotated[
     str | None, Option("--azimuth", help="The azimuth's column, if it is not recognised.")
 ]

@@ -57,7 +57,8 @@ def turbine(
     from rotorwatch.models.turbine.campbell import crossings, sweep
     from rotorwatch.models.turbine.controller import Plant
     from rotorwatch.models.turbine.modes import as_sensed, modes_at
-    from rotorwatch.services.cli.campbell import check_picture, draw_campbell
+    from rotorwatch.services.cli.campbell import draw_campbell
+    from rotorwatch.services.cli.plots import check_picture
     from rotorwatch.services.waiting import compiling
 
     _, kind, design = modelling.load_model(config, type_name)
@@ -67,7 +68,7 @@ def turbine(
     modelling.check_range("--pitch", pitch, -10, 95)
     modelling.check_range("--wind", wind, 0, 70)
     if campbell:
-        check_picture(campbell)
+        check_picture(campbell, "--campbell")
     held = matching_freedoms(design, off or ())
     fixed = generator == GeneratorKind.FIXED
     with compiling():

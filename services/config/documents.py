@@ -49,6 +49,12 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     return merged
 
 
+def given_over(document: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
+    """A file's settings under those options that were given."""
+    nested = {k: given_over({}, v) if isinstance(v, dict) else v for k, v in options.items()}
+    return overlay(document, {k: v for k, v in nested.items() if v not in (None, [], {})})
+
+
 def validated(model: type[Model], document: Mapping[str, Any], where: str) -> Model:
     try:
         return model.model_validate(document)

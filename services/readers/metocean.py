@@ -32,9 +32,9 @@ _COLUMNS = {
 class Heights:
     """`sensor_m` is by default a buoy's in NDBC files, and the hub's in others."""
 
-    hub_m: float
-    sensor_m: float | None
-    shear: float
+    hub_m: float = 90.0
+    sensor_m: float | None = None
+    shear: float = 0.14
 
 
 @dataclass(frozen=True)

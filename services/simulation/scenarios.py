@@ -6,7 +6,7 @@ from typing import Any
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.farm.scenario import Scenario
-from rotorwatch.services.config.documents import Document, overlay, read_document, validated
+from rotorwatch.services.config.documents import Document, given_over, read_document, validated
 from rotorwatch.services.config.metocean import read_metocean
 
 
@@ -19,14 +19,7 @@ def load_scenario(path: Path | None, options: Mapping[str, Any]) -> tuple[Scenar
     where = path.name if path else "options"
     if path and isinstance(document.get("metocean"), str):
         document["metocean"] = read_metocean(document["metocean"], path.parent, where)
-    return validated(Scenario, overlay(document, _given(options)), where), kind and str(kind)
-
-
-def _given(options: Mapping[str, Any]) -> Document:
-    nested = {
-        key: _given(value) if isinstance(value, dict) else value for key, value in options.items()
-    }
-    return {key: value for key, value in nested.items() if value not in (None, [], {})}
+    return validated(Scenario, given_over(document, options), where), kind and str(kind)
 
 
 def settings_of(text: str) -> Document:

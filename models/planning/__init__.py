@@ -1,0 +1,1 @@
+"""Decision studies: maintenance policies, and the inspection and monitoring of a structure."""
