@@ -3,7 +3,6 @@
 import math
 
 import msgspec
-from msgspec.structs import replace
 
 from rotorwatch.detectors.monitor.summary import Count
 
@@ -47,15 +46,4 @@ class Agreement(msgspec.Struct, array_like=True):
     def as_gauge(self, count: Count, slope: float) -> Count:
         """A virtual count as the gauge would have read, so that the change makes no cycle."""
         gain = self.gain(slope) or 1.0
-        offset = self.levels[0] - gain * self.levels[1]
-        closed = [
-            replace(
-                c, sums=tuple(s * gain**w.slope for w, s in zip(c.weights, c.sums, strict=True))
-            )
-            for c in count.closed
-        ]
-        pieces = [
-            replace(piece, residual=tuple(gain * point + offset for point in piece.residual))
-            for piece in count.pieces
-        ]
-        return Count(closed, pieces)
+        return count.scaled(gain, self.levels[0] - gain * self.levels[1])

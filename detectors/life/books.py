@@ -59,9 +59,8 @@ class Books(msgspec.Struct):
             tabled = cell != UNKNOWN and name in plan.tabling.tracks
             if measured and (virtual or tabled) and measured.pieces[0].rate_hz < SLOWEST_HZ:
                 measured = None
-            if measured and measured.observed_s >= _GAUGE_SHARE * (
-                virtual.observed_s if virtual else 0
-            ):
+            least_s = _GAUGE_SHARE * virtual.observed_s if virtual else 0.0
+            if measured and measured.observed_s >= least_s:
                 count, alone = measured, window_alone(track, measured, ucmult)
                 if virtual and abs(virtual.observed_s / alone[0] - 1) < _SAME_TIME:
                     agreement = self.agreements.setdefault(name, Agreement())

@@ -31,13 +31,8 @@ from rotorwatch.detectors.monitor.persistence import (
     compacted,
 )
 from rotorwatch.detectors.monitor.plan import Plan
-from rotorwatch.detectors.monitor.records import (
-    by_day,
-    filled_in,
-    held_for,
-    is_record,
-    values_of,
-)
+from rotorwatch.detectors.monitor.recording import record
+from rotorwatch.detectors.monitor.records import is_record
 from rotorwatch.detectors.monitor.spans import claim, unseen, without_outages
 from rotorwatch.detectors.monitor.standing import Standing, filled, latest
 from rotorwatch.detectors.monitor.status import TurbineStatus
@@ -289,19 +284,12 @@ class Monitor:
             self._release(next(iter(state.held)))
 
     def _record(self, channel: str, run: Run, receipt: Receipt) -> None:
-        """Ten-minute values. As with samples, the first to come for a time counts."""
-        records, copies = self._changes.records, held_for(run.rate_hz)
-        for day_ns, values in by_day(run):
-            stored = () if day_ns in records else self._history.records(day_ns, day_ns + 1)
-            day = records.get(day_ns) or dict(stored).get(day_ns, {})
-            whole, new, repeated, conflicting = filled_in(values_of(day, channel), values)
-            receipt.counted += -(-len(new) // copies)
-            receipt.repeated += repeated // copies
-            receipt.conflicting += conflicting // copies
-            if len(new):
-                records[day_ns] = day | {channel: whole.astype("<f8").tobytes()}
-                self._state.has_records = True
-                self._unfold(day_ns + int(new[0]) * WINDOW_NS)
+        found = record(channel, run, self._history, self._changes)
+        receipt.counted += found.counted
+        receipt.repeated += found.repeated
+        receipt.conflicting += found.conflicting
+        if found.new_ns:
+            self._unfold(found.new_ns[0])
 
     def _further_part(self, window_ns: int) -> HeldWindow:
         """The state of a window that is not held: empty, or following on from its last part."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.detectors.monitor.alignment import SAME_VALUE
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.models.arrays import Floats, Integers
 
@@ -41,13 +40,6 @@ def by_day(run: Run) -> Iterator[tuple[int, Floats]]:
 
 def values_of(day: Day, channel: str) -> Floats:
     return np.frombuffer(day[channel], "<f8") if channel in day else np.full(_ROWS, np.nan)
-
-
-def filled_in(known: Floats, given: Floats) -> tuple[Floats, Integers, int, int]:
-    """Both together, where the new values are, and how many were repeated and how many differ."""
-    new, again = np.isnan(known) & ~np.isnan(given), ~np.isnan(known + given)
-    differing = int(np.count_nonzero(np.abs(given - known) > SAME_VALUE * np.abs(known)))
-    return np.where(new, given, known), np.flatnonzero(new), int(again.sum()), differing
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,21 @@ class Count(msgspec.Struct, frozen=True, array_like=True):
     def observed_s(self) -> float:
         return sum(piece.samples / piece.rate_hz for piece in self.pieces)
 
+    def scaled(self, gain: float, offset: float) -> "Count":
+        """Of the signal times a gain, plus an offset. Closed cycles stay on their branch of a
+        curve, and in their cell of the histogram."""
+        closed = []
+        for part in self.closed:
+            sums = (s * abs(gain) ** w.slope for w, s in zip(part.weights, part.sums, strict=True))
+            closed.append(msgspec.structs.replace(part, sums=tuple(sums)))
+        pieces = [
+            msgspec.structs.replace(
+                piece, residual=tuple(gain * x + offset for x in piece.residual)
+            )
+            for piece in self.pieces
+        ]
+        return Count(closed, pieces)
+
     def summaries(self) -> list[RainflowSummary]:
         """Merged in this order, these give the count of all the runs joined."""
         residuals = tuple(point for piece in self.pieces for point in piece.residual)

@@ -20,6 +20,7 @@ from rotorwatch.detectors.monitor.summary import (
     merge_maps,
 )
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
+from rotorwatch.detectors.monitor.turning import turned
 from rotorwatch.detectors.synchronous.averager import Order
 
 # Fewer revolutions than this do not replace an average from the window just before.
@@ -68,6 +69,8 @@ class Totals(msgspec.Struct):
         and the alerts that it changed."""
         if len(record):
             conditions = completed(window.conditions, self._note(record, edits), plan.turbine)
+            if window.conditions.yaw_deg is None and conditions.yaw_deg is not None:
+                window = turned(window, conditions.yaw_deg, plan.tracks)
             window = msgspec.structs.replace(window, conditions=conditions)
         window, alerts = self.health.add(window, self.window_ns, plan, edits)
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)

@@ -17,6 +17,7 @@ from rotorwatch.services.cli import (
     gateway,
     inspection,
     inspection_plan,
+    lifetime,
     live,
     load_tables,
     loads,
@@ -61,7 +62,7 @@ model.command()(sensitivity.sensitivity)
 model.command()(drafting.draft)
 model.command()(load_tables.tables)
 studies = typer.Typer(help="Studies of load records.", no_args_is_help=True, rich_markup_mode=None)
-studies.command()(loads.lifetime)
+studies.command()(lifetime.lifetime)
 studies.command()(loads.lengths)
 studies.command()(loads.extremes)
 studies.command()(loads.convergence)

@@ -215,6 +215,17 @@ def test_damage_round_the_tower_follows_the_yaw_unless_the_gauges_are_fixed_to_i
         assert found[str(angle)] == pytest.approx(peer_sum(stress_mpa, 3) / 1e12, rel=1e-6, abs=0)
 
 
+def test_gauges_are_turned_by_a_yaw_that_comes_only_every_ten_minutes(new_fleet):
+    moments = {
+        "tower_base_fa": swinging(3, 5000, 2e4),
+        "tower_base_ss": np.roll(swinging(3, 800), 1),
+    }
+    own, yaw = farm("generic", hot_spots={"tower_base": TOWER}), np.array([30.0, 150, 240])
+    fast = fed(new_fleet(own), frames_of(moments | {"yaw": np.repeat(yaw, WINDOW)}, FAST))
+    slow = fed(new_fleet(own), frames_of(moments, FAST), frames_of({"yaw": yaw}, SLOW))
+    assert_alike(tower(slow)["damage_by_angle"], tower(fast)["damage_by_angle"], rel=1e-6)
+
+
 def test_scada_lays_the_towers_damage_where_the_nacelle_points(new_fleet):
     north, turned = (tower(fed(new_fleet(), scada([9] * DAY, yaw=yaw))) for yaw in (0, 240))
     assert (north["angle_deg"], turned["angle_deg"]) == (0, 60)

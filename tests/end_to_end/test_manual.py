@@ -61,7 +61,9 @@ def test_the_example_types_are_softer_and_run_lower_than_the_one_they_are_based_
 
 def test_the_example_studies_run(cli):
     texts = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/planning.md").read_text(), re.S)
-    for study, text, name in zip(("maintenance", "inspection"), texts, ("blade", "brace_3"), strict=True):
+    for study, text, name in zip(
+        ("maintenance", "inspection"), texts, ("blade", "brace_3"), strict=True
+    ):
         Path("study.toml").write_text(text)
         scenario = cli("plan", study, "study.toml", "--json").json["scenario"]
         assert name in scenario.get("modes", scenario.get("hot_spots"))

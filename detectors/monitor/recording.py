@@ -1,0 +1,40 @@
+"""Taking in ten-minute values. As with samples, the first to come for a time counts."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rotorwatch.detectors.monitor.alignment import SAME_VALUE
+from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
+from rotorwatch.detectors.monitor.persistence import Changes, History
+from rotorwatch.detectors.monitor.records import by_day, held_for, values_of
+
+
+@dataclass
+class Recorded:
+    """`new_ns` has the first new window of each day."""
+
+    counted: int = 0
+    repeated: int = 0
+    conflicting: int = 0
+    new_ns: list[int] = field(default_factory=list)
+
+
+def record(channel: str, run: Run, history: History, changes: Changes) -> Recorded:
+    found, days = Recorded(), changes.records
+    for day_ns, given in by_day(run):
+        day = days.get(day_ns) or dict(history.records(day_ns, day_ns + 1)).get(day_ns, {})
+        known = values_of(day, channel)
+        new = np.isnan(known) & ~np.isnan(given)
+        found.counted += int(new.sum())
+        found.repeated += int(np.isfinite(known + given).sum())
+        found.conflicting += int((np.abs(given - known) > SAME_VALUE * np.abs(known)).sum())
+        if new.any():
+            days[day_ns] = day | {channel: np.where(new, given, known).astype("<f8").tobytes()}
+            changes.checkpoint.has_records = True
+            found.new_ns.append(day_ns + int(new.argmax()) * WINDOW_NS)
+    counts = (
+        -(-n // held_for(run.rate_hz)) for n in (found.counted, found.repeated, found.conflicting)
+    )
+    found.counted, found.repeated, found.conflicting = counts
+    return found
