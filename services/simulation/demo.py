@@ -28,7 +28,7 @@ def demo_farm() -> Farm:
     entries: dict[str, Document] = {
         "T01": {"years_in_service": 2},
         "T02": {"years_in_service": 2},
-        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.8}},
+        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.83}},
     }
     advice = {"least_hours": 3, "established_days": 0}
     builder = Farm(defaults={"advice": advice}, new_type=_TYPE)
