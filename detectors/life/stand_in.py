@@ -27,9 +27,9 @@ _MPA_PER_KNM = 1e-3  # any figure would do: the curve is set to match
 
 def stand_in_for(turbine: Turbine) -> Turbine | None:
     kind, tables = turbine.type, turbine.load_tables
-    if not (tables and tables.borrowed):
+    if tables is None:
         return None
-    own = tables.model_copy(update={"borrowed": False})
+    own = tables.model_copy(update={"borrowed": False, "unsized": ()})
     spots = dict(_hot_spots(Setting(own, kind.design_site, kind.power), kind.design_life_years))
     kept = "commissioned", "years_in_service", "target_life_years", "site", "uncertainty", "advice"
     like = TurbineType(
@@ -43,11 +43,12 @@ def stand_in_for(turbine: Turbine) -> Turbine | None:
 
 
 def assumption(turbine: Turbine) -> str:
-    kind, site = turbine.type, turbine.type.design_site
+    kind, site, tables = turbine.type, turbine.type.design_site, turbine.load_tables
+    lacking = "load tables" if tables and tables.borrowed else "hot spots with load tables"
     return (
-        f"There are no load tables for the type {kind.name}, so a stand-in is assessed: a "
-        "pitch-regulated turbine whose loads follow the weather as the NREL 5 MW's do on land, "
-        f"rated at {kind.power.rated_wind_ms:g} m/s, whose tower, blades and shaft last just "
+        f"There are no {lacking} for the type {kind.name}, so a stand-in is assessed: a "
+        f"pitch-regulated turbine, rated at {kind.power.rated_wind_ms:g} m/s, whose loads follow "
+        "the weather as the tables below say, and whose tower, blades and shaft last just "
         f"{kind.design_life_years:g} years in a mean wind of {site.mean_wind_ms:g} m/s with a "
         f"turbulence of {site.turbulence_intensity:g}. The lives rank turbines and compare the "
         "site with that design; they know nothing of the real margins."

@@ -38,9 +38,7 @@ def count_tracks(
 
 
 def _at(clock: Run, runs: Sequence[Run]) -> Floats:
-    same = (clock.start_ns, clock.rate_hz, len(clock.values))
-    alike = (run.values for run in runs[:1] if (run.start_ns, run.rate_hz, len(run.values)) == same)
-    return values if (values := next(alike, None)) is not None else at_times_of(clock, runs)
+    return runs[0].values if runs[0].same_times(clock) else at_times_of(clock, runs)
 
 
 def _in_towers_axes(signals: Signals, yaw: Run) -> Signals:

@@ -61,6 +61,10 @@ class Run:
     def time_ns(self, index: int) -> int:
         return self.start_ns + round(index * self.period_ns)
 
+    def same_times(self, other: "Run") -> bool:
+        alike = (self.start_ns, self.rate_hz) == (other.start_ns, other.rate_hz)
+        return alike and len(self.values) == len(other.values)
+
     def index_from(self, time_ns: float) -> int:
         """The first sample at or after a time, held within the run."""
         index = math.ceil((time_ns - self.start_ns) / self.period_ns)

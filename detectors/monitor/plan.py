@@ -24,7 +24,8 @@ class Plan:
 
     @cached_property
     def stand_in(self) -> "Plan | None":
-        return Plan(turbine) if (turbine := stand_in_for(self.turbine)) else None
+        turbine = None if self.tabling.tracks else stand_in_for(self.turbine)
+        return Plan(turbine) if turbine else None
 
     def resting_on(self, channels: set[str]) -> set[str]:
         """The channels, and the moments of the rings that they are gauges of."""

@@ -70,10 +70,8 @@ def _estimated(
     lead = next((name for name in _SHAKING if name in inputs), speed)
     own = {n: _at_rate(run, least_hz, n in (lead, *_SHAKING)) for n, run in inputs.items()}
     clock, runs = own[lead], dict[str, list[Run]]()
-    signals, rate_hz = (
-        {name: _on(clock, run) for name, run in own.items()},
-        float(f"{clock.rate_hz:.5g}"),
-    )
+    signals = {name: _on(clock, run) for name, run in own.items()}
+    rate_hz = float(f"{clock.rate_hz:.5g}")  # so that a drifting clock still finds its filter
     for first, stop in stretches(np.isfinite(sum(signals.values()))):
         if stop - first >= _SHORTEST_S * rate_hz:
             cut = {name: values[first:stop] for name, values in signals.items()}
@@ -111,11 +109,7 @@ def _at_rate(run: Run, least_hz: float, vibrates: bool) -> Run:
 
 def _on(clock: Run, own: Run) -> Floats:
     """Its first and last values are held for one of its periods."""
-    if (own.start_ns, own.rate_hz, len(own.values)) == (
-        clock.start_ns,
-        clock.rate_hz,
-        len(clock.values),
-    ):
+    if own.same_times(clock):
         return own.values
     times_ns = clock.start_ns - own.start_ns + np.arange(len(clock.values)) * clock.period_ns
     places = np.arange(-1, len(own.values) + 1)

@@ -23,6 +23,7 @@ _RPM, _KILO = np.pi / 30, 1e-3
 # The torque is followed up to this many times the rotor's speed, and this share of SCADA's rate.
 _ORDERS, _SHARE_OF_RATE = 2.0, 0.15
 _CONNECTED = 0.2  # of the rated speed: slower than that, power tells nothing of the torque
+_WILDEST_MS2 = 3.0  # no nacelle shakes so hard for long: the unit is wrong
 _BEYOND_RATED = 1.5  # a turbine that averages more is not the one in the model
 
 
@@ -69,10 +70,11 @@ def estimate(
         on_hub, shaking = np.array([force, moment]), signals[name]
         return base_moment(model, sensing, on_hub, shaking, signals.get("tilt_fa", shaking))
 
-    if "thrust" in found and "nacelle_acc_fa" in signals:
+    shaken = {n for n in signals if n.startswith("nacelle_acc") and signals[n].std() < _WILDEST_MS2}
+    if "thrust" in found and "nacelle_acc_fa" in shaken:
         overhang = np.full(len(speed), model.overhang_nm)
         found["tower_base_fa"], found["thrust"] = tower("nacelle_acc_fa", found["thrust"], overhang)
-    if "nacelle_acc_ss" in signals:
+    if "nacelle_acc_ss" in shaken:
         # A positive moment about the shaft leans the tower to the right, against the plane's axis.
         found["tower_base_ss"] = -tower("nacelle_acc_ss", 0 * speed, -found["shaft_torque"])[0]
     return {name: _KILO * values for name, values in found.items()}

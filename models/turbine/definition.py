@@ -1,6 +1,8 @@
 """A turbine type: what all machines of one design share."""
 
-from pydantic import Field, PositiveFloat
+from typing import Any
+
+from pydantic import Field, PositiveFloat, field_validator
 
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.drivetrain.teeth import Gear
@@ -9,6 +11,8 @@ from rotorwatch.models.loads.site import Site
 from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.turbine.references import ReferenceModes
+
+_CLASS_IIA = {"turbulence_intensity": 0.16, "availability": 1}
 
 
 class TurbineType(Parameters):
@@ -20,8 +24,8 @@ class TurbineType(Parameters):
     name: str = Field(min_length=1)
     description: str = ""
     design_life_years: PositiveFloat = 20.0
-    # IEC class IIA, always available. It matters only to a type without load tables of its own.
-    design_site: Site = Site.model_validate({"turbulence_intensity": 0.16, "availability": 1})
+    # It matters only to a stand-in.
+    design_site: Site = Site.model_validate(_CLASS_IIA)
     tables: LoadTables | None = None
     power: PowerCurve = PowerCurve()
     modes: ReferenceModes = ReferenceModes()
@@ -31,3 +35,8 @@ class TurbineType(Parameters):
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
     # Per load channel, where this design departs from the role's own exponent.
     derating_exponents: dict[str, float] = Field(default_factory=dict)
+
+    @field_validator("design_site", mode="before")
+    @classmethod
+    def _from_the_class(cls, given: Any) -> Any:
+        return _CLASS_IIA | given if isinstance(given, dict) else given

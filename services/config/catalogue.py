@@ -92,7 +92,8 @@ class Catalogue:
             raise InputError(f"{where}: types.{name} is based on itself.")
         document = pending[name] | {"name": name}
         if "tables" in document:
-            document["tables"] = read_tables(document["tables"], folder, f"{where}: type {name}")
+            tables = read_tables(document["tables"], folder, f"{where}: type {name}")
+            document["tables"] = tables.model_dump(mode="json")
         if (base := document.pop("based_on", None)) is not None:
             base = self.name_of(str(base), folder)
             if base in pending:
@@ -102,7 +103,8 @@ class Catalogue:
                 raise InputError(
                     f'{where}: types.{name}.based_on: there is no type "{base}". {hint}'
                 )
-            document = overlay(self.documents[base], document)
+            own = {"tables": document["tables"]} if "tables" in document else {}
+            document = overlay(self.documents[base], document) | own
         rest = {key: value for key, value in document.items() if key != "model"}
         kind = validated(TurbineType, rest, f"{where}: type {name}")
         if (model := document.get("model")) is not None:

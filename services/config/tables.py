@@ -33,8 +33,9 @@ def tables_for(design: Design | None, named: LoadTables | None) -> LoadTables:
 
 
 def read_tables(name: Any, folder: Path, where: str) -> LoadTables:
-    if isinstance(name, LoadTables):
-        return name
+    """A file's name, or the tables themselves."""
+    if isinstance(name, dict):
+        return validated(LoadTables, name, f"{where}: tables")
     if not isinstance(name, str):
         raise InputError(f"{where}: tables must name a file from `rotorwatch model tables`.")
     return validated(LoadTables, read_document(folder / name), name)

@@ -282,6 +282,7 @@ def test_tables_learnt_on_one_turbine_give_another_its_damage(new_fleet, cli):
     carried = fed(new_fleet(farm("generic", hot_spots=kind, tables=learnt)), rows)
     assert carried["loads"].keys() == {"tower_base_fa"}
     assert tower(carried)["basis"] == "statistics"
+    assert "stand-in" in str(fed(new_fleet(farm("generic", tables=learnt)), rows)["assumptions"])
     assert tower(carried)["damage"] == pytest.approx(tower(measured)["damage"], rel=0.05)
 
 

@@ -196,6 +196,8 @@ def test_a_turbine_beyond_the_models_ratings_gets_no_estimate(new_fleet):
     inputs = {name: simulated()[name] for name in SCADA}
     status = status_of(new_fleet(), inputs | {"generator_torque": 97 * inputs["generator_torque"]})
     assert (status["loads"], status["virtual"]) == ({}, {})
+    status = status_of(new_fleet(), inputs | {"nacelle_acc_fa": 100 * inputs["nacelle_acc_fa"]})
+    assert status["loads"].keys() == {"tower_base_ss", "shaft_torque"}
 
 
 @pytest.mark.parametrize(("hours", "ratio", "gain"), [(7, 1.2, 1.2), (1, 1.2, 1), (7, 3, 1)])

@@ -11,9 +11,10 @@ import polars as pl
 import pytest
 import rainflow
 
+from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.readers.files import read_record, record_of
 from rotorwatch.services.readers.record import ReadOptions
-from support import START_NS, resonance, write_csv
+from support import ROOT, START_NS, resonance, write_csv
 
 NASTY = '=1+1<script>alert("x")</script>'
 
@@ -151,6 +152,18 @@ def test_the_tables_add_up_to_the_status_and_to_a_peers_count(cli):
     assert [float(row["measured_s"]) for row in course] == [600, 1200, 1800]
     assert float(course[-1]["measured_damage"]) == pytest.approx(spot["damage"])
     assert "DNV class D in air" in Page("report.html").text
+
+
+def test_a_type_keeps_its_tables_only_while_its_model_is_theirs(cli):
+    Path("t.toml").write_bytes((ROOT / "services/config/loads/nrel-5mw-land.toml").read_bytes())
+    Path("same.toml").write_text('based_on = "nrel-5mw-land"\ntables = "t.toml"')
+    Path("other.toml").write_text('based_on = "same.toml"\nmodel.nacelle.mass_kg = 250000')
+    types = load_farm(None, "other.toml").catalogue.types
+    assert (types["same"].tables.borrowed, types["other"].tables.borrowed) == (False, True)
+    assert cli("simulate", "--type", "same.toml", "--duration", "1s").status == 0
+    assert (
+        load_farm(Path("simulated/farm.toml")).turbines["T01"].load_tables == types["same"].tables
+    )
 
 
 @pytest.mark.parametrize("channels", [{"air_temperature": [5, 6]}, {"tower_base_fa": [1e9, -1e9]}])
