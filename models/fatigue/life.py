@@ -90,11 +90,12 @@ def variance_of_mean(duration: float, correlation_time: float) -> float:
 @cache
 def _normal_scores() -> Floats:
     """Independent standard normal variables on a lattice, the same on every run. Its points come
-    in opposite pairs round one at the centre."""
+    in opposite pairs round one at the centre. A percentile is out by about 0.02 deviations."""
     size, half = 1021, 510
     generator = np.array([pow(76, power, size) for power in range(len(_OF_LOAD) + 1)])[:, None]
     scores: Floats = ndtri(((np.arange(size) * generator + half) % size + 0.5) / size)
-    return scores
+    # A lattice leaves them a little narrow and a little correlated, which a tail would show.
+    return np.asarray(np.linalg.solve(np.linalg.cholesky(scores @ scores.T / size), scores), float)
 
 
 class Prospect:

@@ -14,9 +14,10 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.structs import OffsetAndMetadata
 from sqlalchemy.exc import DBAPIError
 
+from rotorwatch.services.cli.monitoring import replay_files
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.drivers.fleet import Fleet
-from rotorwatch.services.drivers.replay import replay
+from rotorwatch.services.drivers.replay import Files
 from rotorwatch.services.outlets.broker import BrokerOutlet
 from rotorwatch.services.outlets.outlet import UnavailableError
 from rotorwatch.services.readers.record import ReadOptions
@@ -61,7 +62,7 @@ class Farm:
             files.append(
                 write_csv(self.cluster.folder / f"{name}.csv", channels, RATE_HZ, start_ns)
             )
-            replay(self.reference, name, files[-1:], ReadOptions(), None, lambda *_: None)
+            replay_files(self.reference, Files(files[-1:], name, ReadOptions(), None))
             whole, again = (
                 frames_of(channels, RATE_HZ, self.rng.integers(SAMPLES, size=20), start_ns, name)
                 for _ in range(2)

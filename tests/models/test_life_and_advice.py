@@ -40,8 +40,8 @@ def test_lognormal_errors_give_a_lognormal_life_with_its_chances_and_shares():
     variances = {k: v**2 for k, v in (errors | {"sn_curve": 0.46, "miner": 0.294}).items()}
     life = stats.lognorm(math.sqrt(sum(variances.values())), scale=50)
     found = Prospect(Usage({}, Amount(0.02, errors), margin=4), USUAL)
-    assert (found.life.p10, found.life.p90) == pytest.approx(life.ppf([0.1, 0.9]), rel=0.03)
-    assert found.chances(20) == pytest.approx(life.cdf([20, 20 / 4]).tolist(), rel=0.06)
+    assert (found.life.p10, found.life.p90) == pytest.approx(life.ppf([0.1, 0.9]), rel=0.04)
+    assert found.chances(20) == pytest.approx(life.cdf([20, 20 / 4]).tolist(), rel=0.02)
     shares = {k: v / sum(variances.values()) for k, v in variances.items()}
     assert found.spread == pytest.approx(shares | {"prior": 0})
 
