@@ -69,13 +69,10 @@ def _record(
         # Each turbine's times are read apart, for each goes through a change of the clocks.
         times_ns, said = np.empty(len(lines), np.int64), list[str]()
         for rows in turbines.values() or [np.arange(len(lines))]:
-            own = {name: cells.gather(rows) for name, cells in timing.items()}
-            clock = read_clock(own, unit, lines[rows], options, said, decimal_comma)
-            times_ns[rows] = clock.times_ns
-        clock, notes[:] = (
-            Clock(times_ns, clock.dated) if clock else None,
-            [*notes, *dict.fromkeys(said)],
-        )
+            cells = {name: column.gather(rows) for name, column in timing.items()}
+            own = read_clock(cells, unit, lines[rows], options, said, decimal_comma)
+            times_ns[rows], clock = own.times_ns, Clock(times_ns, own.dated)
+        notes += dict.fromkeys(said)
     columns = [
         numeric_column(name, units[name], column.cast(pl.Float64).to_numpy(), notes)
         if column.dtype.is_numeric() or column.dtype == pl.Boolean
@@ -89,11 +86,8 @@ def _turbines(
     series: dict[str, pl.Series], named: str | None, lines: Integers
 ) -> dict[str, Integers]:
     """Takes out the column that names each row's turbine, and gives each turbine's rows."""
-    found = (
-        n
-        for n in series
-        if (fold_name(n) == fold_name(named) if named else _TURBINE.fullmatch(fold_name(n)))
-    )
+    pattern = re.compile(re.escape(fold_name(named))) if named else _TURBINE
+    found = (name for name in series if pattern.fullmatch(fold_name(name)))
     if (name := next(found, None)) is None:
         if named:
             raise InputError(f'There is no column "{named}". {suggest(named, series)}')

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import defaultdict
 from html.parser import HTMLParser
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +12,7 @@ import polars as pl
 import pytest
 import rainflow
 
+from rotorwatch.models.loads.tables import SIZES
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.readers.files import read_record, record_of
 from rotorwatch.services.readers.record import ReadOptions
@@ -152,6 +154,24 @@ def test_the_tables_add_up_to_the_status_and_to_a_peers_count(cli):
     assert [float(row["measured_s"]) for row in course] == [600, 1200, 1800]
     assert float(course[-1]["measured_damage"]) == pytest.approx(spot["damage"])
     assert "DNV class D in air" in Page("report.html").text
+
+
+def test_tables_are_fitted_to_a_models_periods_and_become_its_types(cli, monkeypatch):
+    def observe(_, trial):
+        """In place of minutes of simulation: loads that go with the turbulence."""
+        figures = dict.fromkeys(SIZES, 1000 * trial.sigma_ms) | {"mean": 5.0, "correlation": 0.2}
+        return defaultdict(lambda: figures, wind_speed={"std": trial.sigma_ms})
+
+    monkeypatch.setattr("rotorwatch.detectors.life.modelled.observe", observe)
+    own = 'based_on = "nrel-5mw-land"\nmodel.nacelle.mass_kg = 250000\n'
+    Path("own.toml").write_text(own)
+    assert cli("model", "tables", "--type", "own.toml").status == 0
+    Path("own.toml").write_text(f'{own}tables = "tables.toml"')
+    tables = load_farm(None, "own.toml").settings_for("T01").load_tables
+    flap, winds_ms = tables.producing.loads["blade1_flap"], np.array(tables.producing.winds_ms)
+    assert (tables.borrowed, flap.mean[3]) == (False, 5)
+    assert flap.sizes["del_5"] == pytest.approx(140 * (0.75 * winds_ms + 3.8), rel=0.02)
+    assert flap.exponents[0] == pytest.approx([1] * len(winds_ms), abs=0.05)
 
 
 def test_a_type_keeps_its_tables_only_while_its_model_is_theirs(cli):
