@@ -27,3 +27,10 @@ def stretches(flags: Flags) -> list[tuple[int, int]]:
         return [(0, len(flags))] if len(flags) else []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def summed(steps: Floats) -> Floats:
+    """Running sums along the last axis, from zero."""
+    sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
+    np.cumsum(steps, axis=-1, out=sums[..., 1:])
+    return sums

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from rotorwatch.detectors.life.exposure import SECTORS, UNKNOWN, dense
+from rotorwatch.detectors.life.exposure import UNKNOWN, dense
 from rotorwatch.detectors.life.ledger import Basis, Ledger
 from rotorwatch.detectors.life.wear import Service, Wear, Weather
 from rotorwatch.detectors.monitor.plan import Plan
-from rotorwatch.detectors.monitor.tracks import TOWER, Point
+from rotorwatch.detectors.monitor.tracks import Point
 from rotorwatch.models.arrays import Floats, weighed
 from rotorwatch.models.fatigue.life import (
     DAY_S,
@@ -26,7 +26,6 @@ SLOWEST_HZ = 0.9  # slower samples miss the rotor's and the tower's cycles altog
 LEAST_TABLED_S = DAY_S  # less tells nothing that the site's climate does not
 _SHORTEST_S = 20.0  # less than a few turns of the rotor holds no rate at all
 _LEAST_DAMAGE = 1e-200  # a smaller sum comes from rounding, and its reciprocal would overflow
-_SIDE_TO_FORE = 0.2  # of the tower's variances, roughly
 _SLOW_S = 10 * DAY_S  # what the tables' share of slow cycles counts for, in observed time
 
 
@@ -42,6 +41,9 @@ class Account:
         self._counted, self._tabled = (
             dense(cells, power, columns) for cells in (ledger.counted, ledger.tabled)
         )
+        self._at_full_power = self._counted
+        if ledger.spared:
+            self._at_full_power = self._counted + dense(ledger.spared, power, columns)
         unknown = np.array(ledger.counted.get(UNKNOWN, [0.0] * columns))
         self._alone = self._counted[1:].sum(axis=(1, 2)) + unknown[1:]
         self._within = self._tabled[1:].sum(axis=(1, 2))
@@ -51,6 +53,7 @@ class Account:
         self._usual = plan.tabling.usual(name) if binned else None
         self._expected = self._usual.facing(weather.rose) if self._usual else None
         self._finite = math.isfinite(sum((self.sums + self.tabled_sums + self._alone).tolist()))
+        self._plain = np.eye(1, len(self.sums))[0]
         self._table_error = plan.tabling.errors.get(name)
 
     @property
@@ -70,9 +73,14 @@ class Account:
 
     def lifetime_rate(self) -> float | None:
         """Of the plain sum in a second, over a life in the site's wind."""
-        plain = np.array([1.0] + [0.0] * (len(self.sums) - 1))
-        found = self._forecast(plain, self.track.slope) if self.enough and self._finite else None
-        return found.per_second * (1 + self._slow_to_come(plain, found)) if found else None
+        found = self.plain_forecast
+        return found.per_second * (1 + self._slow_to_come(self._plain, found)) if found else None
+
+    @cached_property
+    def plain_forecast(self) -> Forecast | None:
+        return (
+            self._forecast(self._plain, self.track.slope) if self.enough and self._finite else None
+        )
 
     def wear(self, point: Point, service: Service, fault: str | None, checked: bool) -> Wear:
         """`checked` is whether a gauge has set the virtual gauge."""
@@ -123,10 +131,11 @@ class Account:
             usage=Usage(done, rate, spot.damage_limit, spot.margin(slope)),
             uncertainty=turbine.uncertainty,
             slopes=slopes,
-            derating_exponent=self._derating_exponent(),
+            coverage=min(observed_s / max(service.monitored_s, 1.0), 1.0),
             slow_share=self._slow_share(factors, scale),
             by_wind=found.by_wind * rate.median / found.per_second if found else None,
             seen_by_wind=within.sum(axis=0) if found else None,
+            producing=found.producing / found.per_second if found else None,
         )
 
     def _slow_share(self, factors: Floats, scale: float) -> float | None:
@@ -134,24 +143,13 @@ class Account:
         within = float(factors @ (self._alone + scale * self._within))
         return max(1 - within / whole, 0.0) if whole else None
 
-    def _derating_exponent(self) -> float:
-        """A place on the tower answers as the moments do that the winds seen have laid on it."""
-        if self.track.bearing is None:
-            return self.track.derating_exponent
-        shares = self.track.from_nacelle(np.arange(SECTORS) * np.pi / SECTORS)
-        fore, side = (np.square(shares.get(name, 0.0)) for name in TOWER)
-        weights = self._weather.rose * (fore + _SIDE_TO_FORE * side) ** 2
-        along = float(weights @ (fore / (fore + side)) / weights.sum())
-        first, second = (self._turbine.roles[name].derating_exponent for name in TOWER)
-        return along * first + (1 - along) * second
-
     def _forecast(self, factors: Floats, slope: float) -> Forecast | None:
         if self._expected is None:
             return None
         weather = self._weather
         layers = np.zeros((2, 1 + len(factors)))
         layers[0, 0], layers[1, 1:] = 1.0, factors
-        tabled, counted = weighed(layers, self._tabled), weighed(layers, self._counted)
+        tabled, counted = weighed(layers, self._tabled), weighed(layers, self._at_full_power)
         return forecast(
             weighed(self._table_factors(factors), self._expected),
             tabled,

@@ -10,10 +10,13 @@ from rotorwatch.detectors.life.agreement import Agreement
 from rotorwatch.detectors.life.exposure import UNKNOWN, Exposure, Passage
 from rotorwatch.detectors.life.ledger import Ledger, window_alone
 from rotorwatch.detectors.life.periods import WINDOW_S, periods_of, window_periods
+from rotorwatch.detectors.life.relief import load_ratio
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import WindowSummary, merge_maps
+from rotorwatch.models.advice.response import FULL, Setting
+from rotorwatch.models.loads.tables import PRODUCING
 
 _GAUGE_SHARE = 0.5  # of the virtual gauge's time, which a gauge must have to come first
 _SAME_TIME = 0.05  # to be compared, the two cover the same time within this share
@@ -30,7 +33,7 @@ class Books(msgspec.Struct):
     agreements: dict[str, Agreement] = msgspec.field(default_factory=dict)
     virtual: dict[str, Statistics] = msgspec.field(default_factory=dict)
 
-    def add(self, window: WindowSummary, plan: Plan) -> None:
+    def add(self, window: WindowSummary, plan: Plan, setting: Setting = FULL) -> None:
         passage, conditions, exposure = None, window.conditions, self.exposure
         starts_ns = np.array([window.start_ns])
         if found := window_periods(conditions, plan.turbine):
@@ -40,7 +43,9 @@ class Books(msgspec.Struct):
             passage = exposure.add(starts_ns, found, seconds, plan.turbine.type.power)
             exposure.latest_ns, exposure.running = window.start_ns, conditions.running
         self.virtual = merge_maps(self.virtual, window.virtual.statistics, Statistics.merge)
-        counted = self._count(window, plan, int(passage.cells[0]) if passage else UNKNOWN)
+        producing = passage and passage.periods.state[0] == PRODUCING
+        cell = int(passage.cells[0]) if passage else UNKNOWN
+        counted = self._count(window, plan, cell, setting if producing else FULL)
         if passage and passage.seconds[0] >= _SHORTEST_S:
             self._table(passage, plan, counted)
 
@@ -52,7 +57,7 @@ class Books(msgspec.Struct):
             self._table(exposure.add(starts_ns, periods, seconds, plan.turbine.type.power), plan)
             exposure.latest_ns, exposure.running = int(starts_ns[-1]), bool(running[-1])
 
-    def _count(self, window: WindowSummary, plan: Plan, cell: int) -> set[str]:
+    def _count(self, window: WindowSummary, plan: Plan, cell: int, setting: Setting) -> set[str]:
         ucmult, names = plan.turbine.ucmult, set[str]()
         for name, track in plan.tracks.items():
             measured, virtual = window.counts.get(name), window.virtual.counts.get(name)
@@ -78,6 +83,9 @@ class Books(msgspec.Struct):
             ledger.add_count(
                 counter, count, alone, cell, "measured" if count is measured else "virtual"
             )
+            if setting.mode and (wind_ms := window.conditions.wind_ms) is not None:
+                ratio = load_ratio(plan.turbine, track, setting, wind_ms, window.conditions.yaw_deg)
+                ledger.add_spared(track, alone, cell, ratio)
             names.add(name)
         return names
 

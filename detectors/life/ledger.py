@@ -29,7 +29,7 @@ def window_alone(track: Track, count: Count, ucmult: float) -> list[float]:
 class Ledger(msgspec.Struct, omit_defaults=True):
     """`count` is of the gauge and the virtual gauge as one signal, and `sums` are its own.
     `counted` and `tabled` have each window taken alone. `virtual` has the seconds and the sums that
-    no gauge gave.
+    no gauge gave. `spared` is what full power would have added to `counted`.
 
     `swings` counts the extremes of the periods that were taken from tables, and `swings_alone` is
     what that would give if the periods were all alike. `rate_squares` is the time integral of the
@@ -43,6 +43,7 @@ class Ledger(msgspec.Struct, omit_defaults=True):
     period_s: float = 0.0
     rate_squares: float = 0.0
     counted: Cells = msgspec.field(default_factory=dict)
+    spared: Cells = msgspec.field(default_factory=dict)
     virtual: list[float] = msgspec.field(default_factory=list)
     tabled: Cells = msgspec.field(default_factory=dict)
     swings: RainflowSummary | None = None
@@ -63,6 +64,12 @@ class Ledger(msgspec.Struct, omit_defaults=True):
         if basis == "virtual":
             added = _plus([-old for old in before], self.sums)
             self.virtual = _plus(self.virtual, [alone[0], *added])
+
+    def add_spared(self, track: Track, alone: list[float], cell: int, ratio: float) -> None:
+        """Of a window whose ranges were `ratio` times those at full power."""
+        sums = zip(alone[1:], track.weights, strict=True)
+        more = [counted * (ratio**-weight.slope - 1) for counted, weight in sums]
+        self.spared[cell] = _plus(self.spared.get(cell), [0.0, *more])
 
     def add_tabled(self, track: Track, spectra: Spectra, passage: Passage) -> None:
         rows = np.insert(spectra.rates(track.weights), 0, 1.0, axis=1) * passage.seconds[:, None]

@@ -3,13 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from rotorwatch.detectors.life.account import LEAST_TABLED_S, Account
 from rotorwatch.detectors.life.books import Books
+from rotorwatch.detectors.life.relief import Relief
 from rotorwatch.detectors.life.wear import Service, Wear, Weather
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.tracks import TOWER
-from rotorwatch.models.advice.derating import Outlook
+from rotorwatch.models.advice.response import Setting
+from rotorwatch.models.advice.sparing import Outlook
 
 _MOST = 0.5  # of the fore-aft gauge's time, which the places round the tower must share
 
@@ -25,18 +29,37 @@ class Review:
     wears: dict[str, list[Wear]]
     places: dict[str, list[Wear]]
 
-    def outlooks(self, assumed: bool) -> list[Outlook]:
-        """The worst place of each hot spot, today and at the lowest rating."""
-        outlooks, turbine = {}, self.plan.turbine
+    def outlooks(self, settings: tuple[Setting, ...], years: float, assumed: bool) -> list[Outlook]:
+        """The places of each hot spot that are its worst at some setting."""
+        outlooks, turbine = [], self.plan.turbine
+        relief = Relief(turbine, settings, self.weather)
+        tracks = {id(wear): name for name, wears in self.wears.items() for wear in wears}
         for name, places in self.places.items():
-            for rating in (1.0, turbine.advice.lowest_rating):
-                wear = min(places, key=lambda w: (max(w.years_at(rating), 0), -w.severity[-1]))
-                if wear.prospect:
-                    several = len(turbine.all_hot_spots[name].channels) > 1
-                    label = name + (f" at {wear.point.angle_deg:g}°" if several else "")
-                    figures = wear.observed_s, wear.slopes, wear.derating_exponent
-                    outlooks[label] = Outlook(label, wear.prospect.life, *figures, assumed)
-        return list(outlooks.values())
+            known = sorted((w for w in places if w.usage), key=lambda w: w.severity, reverse=True)
+            factors = [relief.factors(self.plan.tracks[tracks[id(w)]], w) for w in known]
+            lives = [
+                max(w.years, 0) / np.maximum(f, 1e-9) for w, f in zip(known, factors, strict=True)
+            ]
+            for place in np.unique(np.argmin(lives, axis=0)) if known else ():
+                wear, several = known[place], len(turbine.all_hot_spots[name].channels) > 1
+                usage = wear.usage
+                assert usage
+                assert wear.prospect
+                outlooks.append(
+                    Outlook(
+                        name + (f" at {wear.point.angle_deg:g}°" if several else ""),
+                        wear.prospect.life,
+                        wear.observed_s,
+                        factors[place],
+                        usage.used / usage.limit,
+                        usage.per_year.median / usage.limit,
+                        usage.margin,
+                        wear.prospect.deviation(min(years, 1.0)),
+                        assumed,
+                        wear.coverage,
+                    )
+                )
+        return outlooks
 
 
 def worst(wears: Sequence[Wear]) -> Wear:

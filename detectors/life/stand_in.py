@@ -38,6 +38,7 @@ def stand_in_for(turbine: Turbine) -> Turbine | None:
         power=kind.power,
         hot_spots=spots,
         tables=own,
+        derating=kind.derating,
     )
     return Turbine(type=like, **{key: getattr(turbine, key) for key in kept})
 

@@ -46,7 +46,8 @@ class Wear:
     """The state of one place. `note` says why a figure is absent, or how far to trust it.
 
     `slopes` has each S-N slope with its share of the damage. `by_wind` is the damage of a year to
-    come in each wind bin, and `seen_by_wind` that which was done.
+    come in each wind bin, and `seen_by_wind` that which was done. `producing` is the share of
+    all damage to come that each bin does in production.
     """
 
     point: Point
@@ -58,25 +59,24 @@ class Wear:
     usage: Usage | None = None
     uncertainty: LifeUncertainty | None = None
     slopes: tuple[tuple[float, float], ...] = ()
-    derating_exponent: float = 0.0
+    coverage: float = 1.0
     slow_share: float | None = None
     by_wind: Floats | None = field(default=None, compare=False)
     seen_by_wind: Floats | None = field(default=None, compare=False)
+    producing: Floats | None = field(default=None, compare=False)
 
     @cached_property
     def prospect(self) -> Prospect | None:
         return Prospect(self.usage, self.uncertainty) if self.usage and self.uncertainty else None
 
-    def years_at(self, rating: float = 1.0) -> float:
+    @property
+    def years(self) -> float:
         """The central life, which is below zero once the limit is passed."""
-        if not (usage := self.usage):
-            return math.inf
-        load = rating**self.derating_exponent
-        rate = usage.per_year.median * sum(share * load**slope for slope, share in self.slopes)
-        return float((usage.limit - usage.used) / rate)
+        usage = self.usage
+        return float((usage.limit - usage.used) / usage.per_year.median) if usage else math.inf
 
     @cached_property
     def severity(self) -> tuple[bool, float, float]:
         """Orders places, the worst last. One whose damage is unknown might be the worst."""
         used = self.usage.used if self.usage else self.damage
-        return self.damage is None, -max(self.years_at(), 0.0), used or 0.0
+        return self.damage is None, -max(self.years, 0.0), used or 0.0

@@ -1,11 +1,23 @@
 """From a turbine's totals to its status."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, time
+
+from msgspec.structs import replace
 
 from rotorwatch.detectors.life.review import review
 from rotorwatch.detectors.life.status import hot_spot_statuses, load_statuses, virtual_statuses
 from rotorwatch.detectors.life.wear import Service
-from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, SECOND_NS, to_datetime, to_ns
+from rotorwatch.detectors.monitor.advising import decide
+from rotorwatch.detectors.monitor.edits import Edit, setting_at
+from rotorwatch.detectors.monitor.frames import (
+    DATED_FROM_NS,
+    LAST_NS,
+    SECOND_NS,
+    WINDOW_NS,
+    to_datetime,
+    to_ns,
+)
 from rotorwatch.detectors.monitor.modes import mode_statuses
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.remarks import life_assumptions, warnings_of
@@ -18,16 +30,17 @@ from rotorwatch.detectors.monitor.status import (
 )
 from rotorwatch.detectors.monitor.teeth import torque_limits
 from rotorwatch.detectors.monitor.totals import Totals
-from rotorwatch.models.advice.derating import advise
+from rotorwatch.models.advice.adviser import advise
+from rotorwatch.models.advice.decision import Decision
+from rotorwatch.models.advice.records import Advice
 from rotorwatch.models.drivetrain.teeth import Gear
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.models.turbine.installation import Turbine
 
-# A turbine at or past its target is still advised on the year ahead.
-_LEAST_YEARS_NEEDED = 1.0
 
-
-def assess(turbine_id: str, plan: Plan, totals: Totals, extents: Spans) -> TurbineStatus:
+def assess(
+    turbine_id: str, plan: Plan, totals: Totals, extents: Spans, edits: Sequence[Edit]
+) -> TurbineStatus:
     """`extents` are the periods of monitoring: one for records without dates, one for the rest."""
     turbine = plan.turbine
     service, assumptions = service_of(turbine, extents)
@@ -40,14 +53,9 @@ def assess(turbine_id: str, plan: Plan, totals: Totals, extents: Spans) -> Turbi
     hot_spots = hot_spot_statuses(shown, service, sized=not stand_in)
     modes = mode_statuses(turbine, totals.modes, totals.health.modes)
     virtual = virtual_statuses(totals.books, plan.tracks)
-    advice = advise(
-        shown.outlooks(assumed=bool(stand_in)),
-        max(service.years_left, _LEAST_YEARS_NEEDED),
-        turbine.type.power,
-        turbine.site,
-        turbine.advice,
-        unknown=[name for name, spot in hot_spots.items() if spot.damage is None],
-    )
+    advice = _advice(decide(totals, (own, stand_in), service, edits), extents)
+    if (setting := setting_at(edits, LAST_NS)).mode:
+        assumptions.append(f"It is run in {setting.label}. Its lives are those at full power.")
     assumptions = assumptions + life_assumptions(turbine, shown) if hot_spots else []
     gear = turbine.type.gear
     tooth_force = _tooth_force(gear, totals) if gear else None
@@ -80,6 +88,30 @@ def assess(turbine_id: str, plan: Plan, totals: Totals, extents: Spans) -> Turbi
         assumptions,
         virtual=virtual,
     )
+
+
+def decision_on(
+    plan: Plan, totals: Totals, extents: Spans, edits: Sequence[Edit] = (), reviewing: bool = False
+) -> Decision | None:
+    service = service_of(plan.turbine, extents)[0]
+    reviews = review(totals.books, plan, service, totals.statistics)
+    return decide(totals, reviews, service, edits, reviewing)
+
+
+def folded_extents(totals: Totals, extents: Spans) -> Spans:
+    end_ns = totals.through_ns + WINDOW_NS
+    return [(start, min(end, end_ns)) for start, end in extents if start < end_ns]
+
+
+def _advice(decision: Decision | None, extents: Spans) -> Advice:
+    if decision is None:
+        withheld = "the type has no derating tables"
+        return Advice(
+            "continue", 1.0, f"There is no advice: {withheld}.", "none", withheld=withheld
+        )
+    advice = advise(decision)
+    dated = extents and extents[-1][0] >= DATED_FROM_NS
+    return advice if dated or advice.repair else replace(advice, until=None)
 
 
 def service_of(turbine: Turbine, extents: Spans) -> tuple[Service, list[str]]:

@@ -13,19 +13,24 @@ from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.summary import Virtual, WindowSummary
 from rotorwatch.detectors.monitor.tracks import TOWER, Track
+from rotorwatch.models.advice.response import FULL, Setting
 
 Value = TypeVar("Value")
 Part = Literal["tower", "rotor", "drivetrain", "sensors"]
+Kind = Literal["strike", "reset", "inspection", "rating"]
+Blade = Literal["blade1", "blade2", "blade3"]
 
 
 class Edit(msgspec.Struct, frozen=True):
     """`strike` leaves out every ten minutes that the period touches, on some `channels` or on all.
 
-    `reset` has the baselines of some `parts`, or all, learnt anew from `start`.
+    `reset` has the baselines of some `parts`, or all, learnt anew from `start`. `inspection`
+    found a disbond of `size_m` on a blade, or none if that is 0. `rating` says that the turbine has
+    been run at that rating, in a `mode`, from `start` on.
     """
 
     number: int
-    kind: Literal["strike", "reset"]
+    kind: Kind
     start: datetime
     end: datetime | None
     channels: tuple[str, ...]
@@ -35,12 +40,35 @@ class Edit(msgspec.Struct, frozen=True):
     made: datetime
     undone: datetime | None = None
     undone_by: str | None = None
+    blade: Blade | None = None
+    size_m: float | None = None
+    mode: int | None = None
+    rating: float | None = None
+
+    @property
+    def subject(self) -> str:
+        if self.blade:
+            return f"{self.blade}: " + (f"{self.size_m:g} m" if self.size_m else "sound")
+        if self.rating:
+            return Setting(self.rating, self.mode).label
+        return ", ".join(self.channels or self.parts) or "all"
 
     @property
     def first_window_ns(self) -> int:
         """A window in which a repair ends is partly of the old structure."""
         start_ns = to_ns(self.start)
         return start_ns - start_ns % (WINDOW_NS if self.kind == "strike" else -WINDOW_NS)
+
+
+def passed(edits: Iterable[Edit], after_ns: int, through_ns: int) -> list[Edit]:
+    """Those that stand and take effect between two windows, in order of time."""
+    due = (e for e in edits if not e.undone and after_ns < e.first_window_ns <= through_ns)
+    return sorted(due, key=lambda edit: (edit.start, edit.number))
+
+
+def setting_at(edits: Iterable[Edit], window_ns: int) -> Setting:
+    told = [edit for edit in passed(edits, -1, window_ns) if edit.kind == "rating"]
+    return Setting(told[-1].rating or 1.0, told[-1].mode) if told else FULL
 
 
 def struck(edits: Iterable[Edit], window: WindowSummary) -> set[str]:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import reduce
 from itertools import groupby
 
+from rotorwatch.detectors.monitor.assessment import decision_on, folded_extents
+from rotorwatch.detectors.monitor.edits import passed
 from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS
 from rotorwatch.detectors.monitor.persistence import Changes, History
 from rotorwatch.detectors.monitor.plan import Plan
@@ -15,6 +17,8 @@ from rotorwatch.detectors.monitor.totals import Totals
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
 # Records fold far faster than windows, so theirs are further apart.
 _MARK_NS, _RECORDS_MARK_NS = 18 * WINDOW_NS, 30 * DAY_NS
+# Advice is reviewed in the fold, so that it too is the same however the data came.
+_REVIEW_NS = 36 * WINDOW_NS
 
 
 def fold(plan: Plan, history: History, from_ns: int, changes: Changes) -> Totals:
@@ -35,12 +39,25 @@ def steps(
     with a window in it or a stride with a record, and what was trusted of each window."""
     edits, ahead = changes.checkpoint.edits, _records(history, totals.through_ns + 1, changes)
 
+    def review(next_ns: int, period_ns: int) -> None:
+        begun = 0 <= totals.through_ns < next_ns // period_ns * period_ns
+        if begun or totals.review_due:
+            extents = folded_extents(totals, changes.checkpoint.extents)
+            decision = decision_on(plan, totals, extents, reviewing=True)
+            totals.course, totals.review_due = decision.course if decision else None, False
+
     def records_until(end_ns: int) -> Iterator[int]:
         nonlocal ahead
         while len(ahead) and (first_ns := int(ahead.starts_ns[0])) < end_ns:
             if totals.through_ns < (mark_ns := first_ns // stride_ns * stride_ns):
                 yield mark_ns
-            due, ahead = ahead.parted(min(mark_ns + stride_ns, end_ns))
+            period_ns = DAY_NS if totals.disbonds.sightings else _RECORDS_MARK_NS
+            review(first_ns, period_ns)
+            # An edit's window is folded alone, since a review may follow it.
+            told = passed(edits, totals.through_ns, LAST_NS)
+            told_ns = (max(edit.first_window_ns, first_ns + WINDOW_NS) for edit in told)
+            ends_ns = mark_ns + stride_ns, (first_ns // period_ns + 1) * period_ns, end_ns
+            due, ahead = ahead.parted(min(*ends_ns, *told_ns))
             totals.add_records(due, plan, edits)
 
     for window in summaries(history, totals.through_ns + 1, changes):
@@ -51,6 +68,7 @@ def steps(
         yield from sorted(start_ns for start_ns in starts_ns if totals.through_ns < start_ns)
         yield from records_until(window.start_ns)
         record, ahead = ahead.parted(window.start_ns + WINDOW_NS)
+        review(window.start_ns, _REVIEW_NS)
         trusted, alerts = totals.add(window, record, plan, edits)
         changes.alerts += alerts
         yield trusted

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.baseline.watch import ModalWatch
-from rotorwatch.detectors.monitor.edits import Edit, Part, struck, without
+from rotorwatch.detectors.monitor.edits import Edit, Part, passed, struck, without
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.rotor.watch import RotorWatch
@@ -34,12 +34,8 @@ class Health(msgspec.Struct):
         """Takes the window that follows the one at `after_ns`. Returns what can be trusted of it,
         and the alerts that it changed. Sensors are judged first, so that they fool nothing else."""
         turbine, start_ns, news = plan.turbine, window.start_ns, []
-        for edit in edits:
-            if (
-                edit.kind == "reset"
-                and not edit.undone
-                and after_ns < edit.first_window_ns <= start_ns
-            ):
+        for edit in passed(edits, after_ns, start_ns):
+            if edit.kind == "reset":
                 news += self._reset(edit.parts or get_args(Part), edit.start)
         gone = plan.resting_on(struck(edits, window))
         window = without(window, gone, plan.tracks)

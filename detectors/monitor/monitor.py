@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from rotorwatch.detectors.alerts import Alert, Evidence, moment_phrase
 from rotorwatch.detectors.blocks import count_missing
 from rotorwatch.detectors.monitor.alignment import differing
-from rotorwatch.detectors.monitor.assessment import assess
+from rotorwatch.detectors.monitor.assessment import assess, decision_on, folded_extents
 from rotorwatch.detectors.monitor.detection import summarise
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.folding import fold, steps
@@ -39,6 +39,7 @@ from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.detectors.sensors.screening import is_gauge
+from rotorwatch.models.advice.decision import Decision
 from rotorwatch.models.errors import InputError
 
 # A window is summarised this long after its end, so that slower feeds can finish it first.
@@ -187,6 +188,11 @@ class Monitor:
             starts.append(state.unfolded_from_ns)
         return fold(self.plan, self._history, min(starts), unsaved) if starts else totals
 
+    def decision(self) -> Decision | None:
+        """The one behind the status's advice, with the figures of every other choice."""
+        state = self._state
+        return decision_on(self.plan, self.totals_so_far(), state.extents, state.edits)
+
     def retrace(self, step_ns: int) -> Iterator[tuple[Totals, WindowSummary | None]]:
         """Folds everything again, and changes nothing. It gives the running totals with what was
         trusted of each window, and alone between steps of whole windows and at the end."""
@@ -214,9 +220,8 @@ class Monitor:
 
     def status_of(self, totals: Totals, closed: bool = False) -> TurbineStatus:
         state = self._state
-        end_ns = totals.through_ns + WINDOW_NS if closed else LAST_NS
-        extents = [(start, min(end, end_ns)) for start, end in state.extents if start < end_ns]
-        status = assess(self._id, self.plan, totals, extents)
+        extents = folded_extents(totals, state.extents) if closed else state.extents
+        status = assess(self._id, self.plan, totals, extents, state.edits)
         alerts = [*status.alerts, *filter(None, [state.silence])]
         warnings = status.warnings + state.clock.warnings()
         edits = [edit for edit in state.edits if not edit.undone]

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.monitor.advising import concerns_of
 from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.models.advice.adviser import UNPRICED
 
 _FEWEST, _SHARING, _AS_LARGE = 2, 2 / 3, 0.5
 _CONCURRENT_S = 6 * 3600
@@ -15,7 +17,11 @@ def among_neighbours(status: TurbineStatus, farm: Sequence[TurbineStatus]) -> Tu
     """The status with each frequency alert set beside the same mode of the other turbines."""
     if not any(alert.kind == "frequency_shift" for alert in status.alerts):
         return status
-    return replace(status, alerts=[_compared(alert, status, farm) for alert in status.alerts])
+    alerts, advice = [_compared(alert, status, farm) for alert in status.alerts], status.advice
+    if advice.withheld == UNPRICED and not (advice.defects or concerns_of(alerts)):
+        reason = "The farm shares the shift in frequency, so no vessel is advised for it."
+        advice = replace(advice, action="continue", reason=reason)
+    return replace(status, alerts=alerts, advice=advice)
 
 
 def _compared(alert: Alert, status: TurbineStatus, farm: Sequence[TurbineStatus]) -> Alert:

@@ -11,7 +11,7 @@ from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.rotor.status import RotorStatus
 from rotorwatch.detectors.synchronous.averager import Order
-from rotorwatch.models.advice.derating import Advice
+from rotorwatch.models.advice.records import Advice
 
 BaselineCheck = Literal["learning", "steady", "outside", "shifted"]
 

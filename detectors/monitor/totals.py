@@ -7,8 +7,9 @@ import msgspec
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.life.books import Books
 from rotorwatch.detectors.life.periods import completed
-from rotorwatch.detectors.monitor.edits import Edit, unstruck
-from rotorwatch.detectors.monitor.frames import Run
+from rotorwatch.detectors.monitor.disbonds import Disbonds
+from rotorwatch.detectors.monitor.edits import Edit, passed, setting_at, unstruck
+from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.detectors.monitor.health import Health
 from rotorwatch.detectors.monitor.modes import LatestMode
 from rotorwatch.detectors.monitor.plan import Plan
@@ -22,6 +23,7 @@ from rotorwatch.detectors.monitor.summary import (
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
 from rotorwatch.detectors.monitor.turning import turned
 from rotorwatch.detectors.synchronous.averager import Order
+from rotorwatch.models.advice.decision import Course
 
 # Fewer revolutions than this do not replace an average from the window just before.
 _SOUND_REVOLUTIONS = 30
@@ -44,16 +46,25 @@ class Totals(msgspec.Struct):
     modes: dict[str, LatestMode] = msgspec.field(default_factory=dict)
     torques: dict[str, TorqueTotal] = msgspec.field(default_factory=dict)
     health: Health = msgspec.field(default_factory=Health)
+    disbonds: Disbonds = msgspec.field(default_factory=Disbonds)
+    course: Course | None = None  # as the last review left it
+    review_due: bool = False
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
 
     def add_records(self, records: Records, plan: Plan, edits: Sequence[Edit]) -> None:
         """Folds in the next windows, which have nothing but ten-minute SCADA."""
+        self._take(edits, int(records.starts_ns[0]), plan)
         records = self._note(records, edits)
         self.books.add_records(records, plan)
         self.through_ns = int(records.starts_ns[-1])
         self.windows += len(records)
+
+    def _take(self, edits: Sequence[Edit], start_ns: int, plan: Plan) -> None:
+        if due := passed(edits, self.through_ns, start_ns):
+            load = plan.turbine.advice.growth.load
+            self.review_due |= self.disbonds.take(due, self.books, self.health.rotor, load)
 
     def _note(self, records: Records, edits: Sequence[Edit]) -> Records:
         records = unstruck(edits, records)
@@ -72,9 +83,16 @@ class Totals(msgspec.Struct):
             if window.conditions.yaw_deg is None and conditions.yaw_deg is not None:
                 window = turned(window, conditions.yaw_deg, plan.tracks)
             window = msgspec.structs.replace(window, conditions=conditions)
+        self._take(edits, window.start_ns, plan)
+        rotor_before = self.health.rotor.averaged
         window, alerts = self.health.add(window, self.window_ns, plan, edits)
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
-        self.books.add(window, plan)
+        self.books.add(window, plan, setting_at(edits, window.start_ns))
+        rotor, known = self.health.rotor, set(self.disbonds.sightings)
+        if rotor.raised or known:
+            end_ns, load = window.start_ns + WINDOW_NS, plan.turbine.advice.growth.load
+            self.disbonds.detect(end_ns, self.books, rotor, load, rotor.averaged != rotor_before)
+            self.review_due |= known != set(self.disbonds.sightings)
         for name, found in window.averages.items():
             average, before = found.average, self.orders.get(name)
             just_before = before.revolutions if before and before.window_ns == self.window_ns else 0

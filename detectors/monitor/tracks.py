@@ -39,7 +39,6 @@ class Track:
 
     mix: dict[str, float]
     slope: float
-    derating_exponent: float
     bearing: complex | None = None
     turns: bool = False
     points: list[Point] = field(default_factory=list)
@@ -65,7 +64,7 @@ class Track:
 def plan_tracks(turbine: Turbine) -> dict[str, Track]:
     roles, headings = turbine.roles, _headings(turbine)
     tracks = {
-        name: Track({name: 1.0}, role.slope, role.derating_exponent, headings.get(name))
+        name: Track({name: 1.0}, role.slope, headings.get(name))
         for name, role in roles.items()
         if role.slope
     }
@@ -85,14 +84,10 @@ def plan_tracks(turbine: Turbine) -> dict[str, Track]:
                     continue
             if name not in tracks:
                 cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
-                exponent = (
-                    cos**2 * roles[first].derating_exponent
-                    + sin**2 * roles[second].derating_exponent
-                )
                 axes = headings or dict(zip(TOWER, (1 + 0j, 1j), strict=True))
                 bearing = cos * axes[first] + sin * axes[second] if of_tower else None
                 mix = {first: cos, second: sin}
-                tracks[name] = Track(mix, tracks[first].slope, exponent, bearing, turns)
+                tracks[name] = Track(mix, tracks[first].slope, bearing, turns)
             tracks[name].points.append(Point(spot_name, angle_deg, terms))
     return tracks
 

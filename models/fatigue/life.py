@@ -125,6 +125,12 @@ class Prospect:
         total = sum(variances) or 1.0
         return {source: part / total for source, part in zip(SOURCES, variances, strict=True)}
 
+    def deviation(self, years: float) -> float:
+        """Of the logarithm of the damage after so many years, over the detail's own strength."""
+        logs = np.log(self._done + years * self._rate)
+        logs -= logs.mean()
+        return max(math.hypot(*self._own, math.sqrt(np.vdot(logs, logs) / len(logs))), 1e-9)
+
     def chances(self, years: float) -> tuple[float, float]:
         """Of reaching the limit, and of failing, within so many years.
 
@@ -133,7 +139,7 @@ class Prospect:
         """
         beyond = np.log((self._done + years * self._rate) / self._usage.limit)
         strength, mean = max(math.hypot(*self._own), 1e-9), float(beyond.mean())
-        whole = math.sqrt(strength**2 + float(np.vdot(beyond - mean, beyond - mean)) / len(beyond))
+        whole = self.deviation(years)
         limit, failure = (
             max(
                 float(ndtr((beyond - margin) / strength).mean()),

@@ -14,7 +14,7 @@ from rotorwatch.models.arrays import Floats
 from rotorwatch.models.compiled import kernel
 from rotorwatch.models.fatigue.life import DAY_S, YEAR_S, LifeUncertainty, Source, variance_of_mean
 from rotorwatch.models.loads.climate import Climate, Seen
-from rotorwatch.models.loads.tables import IDLING
+from rotorwatch.models.loads.tables import IDLING, PRODUCING
 
 _WINDOW_S = 600.0
 # What the tables count for, in observed time: in one bin, in one state, and over all.
@@ -25,7 +25,7 @@ _WIND_TO_LOAD = 0.8  # where the wind is not known: loads grow about this fast w
 @dataclass(frozen=True)
 class Forecast:
     """The damage in a second of the long run, by wind bin and in all, without the cycles that
-    span windows.
+    span windows. `producing` is the part of each bin's that derating can change.
 
     The rest are logarithms of damage. `sampling` and `shape` are standard deviations, and `growth`
     is the change with the mean wind's. `trust` is how far the gauges set the level, against the
@@ -33,6 +33,7 @@ class Forecast:
     """
 
     by_wind: Floats
+    producing: Floats
     per_second: float
     sampling: float
     shape: float
@@ -149,4 +150,5 @@ def forecast(
         return None
     shape = slope * uncertainty.shape * unseen / per_second
     growth = float(np.vdot(climate.growth, rates)) / per_second
-    return Forecast(by_wind, per_second, math.hypot(sampling, season), shape, growth, trust, scale)
+    producing, sampling = climate.shares[PRODUCING] * rates[PRODUCING], math.hypot(sampling, season)
+    return Forecast(by_wind, producing, per_second, sampling, shape, growth, trust, scale)

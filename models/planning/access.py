@@ -13,19 +13,25 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.models.parameters import Parameters
 
 YEAR = 365
-_ROUGHEST_DAY = 15
 _FEWEST_HOURS, _UNSEEN_DAYS = 6, 15  # of a day that counts; of the year that may be filled in
 
 
 class Waves(Parameters):
-    """A day's significant height is lognormal round a mean that is `season` higher in mid-January.
-    `persistence` is the correlation from one day to the next. The defaults are our assumptions."""
+    """A day's significant height is lognormal round a mean that is `season` higher on the
+    `roughest_day` of the year. `persistence` is the correlation from one day to the next. The
+    defaults are our assumptions."""
 
     limit_m: PositiveFloat = 1.5
     mean_height_m: float = Field(default=1.5, gt=0, le=10)
     season: float = Field(default=0.3, ge=0, lt=1)
     spread: float = Field(default=0.5, ge=0, le=2)
     persistence: float = Field(default=0.7, ge=0, lt=1)
+    roughest_day: int = Field(default=15, ge=0, le=YEAR)
+
+    @property
+    def swing(self) -> Floats:
+        """For each day of the year, from 1 on the roughest to -1."""
+        return np.cos(2 * np.pi * (np.arange(YEAR) - self.roughest_day) / YEAR)
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,16 @@ class Days:
     height_m: Floats
     output: Floats
 
-    def next_open(self, limit_m: float) -> Integers:
-        """For each day in turn, the first from it on whose waves are under the limit. The years go
-        round."""
-        if not len(open_days := np.flatnonzero(self.height_m.ravel() < limit_m)):
-            raise InputError(f"The waves are never under {limit_m:g} m, so no repair can be made.")
+    def next_open(self, limit_m: float, days: int = 1) -> Integers:
+        """For each day in turn, the first from it on that begins so many with waves under the
+        limit. The years go round."""
+        calm = self.height_m.ravel() < limit_m
+        lasting = np.logical_and.reduce([np.roll(calm, -day) for day in range(days)])
+        if not len(open_days := np.flatnonzero(lasting)):
+            long = f" for {days} days on end" if days > 1 else ""
+            raise InputError(
+                f"The waves are never under {limit_m:g} m{long}, so no repair can be made."
+            )
         following = np.append(open_days, open_days[0] + self.height_m.size)
         return np.asarray(following[np.searchsorted(open_days, np.arange(self.height_m.size))])
 
@@ -48,7 +59,7 @@ def drawn_days(waves: Waves, capacity_factor: float, years: int, rng: np.random.
     """The output goes with the wave height, so a wait for calm water loses the best days."""
     noise, keep = rng.standard_normal(years * YEAR), waves.persistence
     scores = lfilter([math.sqrt(1 - keep**2)], [1, -keep], noise).reshape(years, YEAR)
-    seasons = 1 + waves.season * np.cos(2 * np.pi * (np.arange(YEAR) - _ROUGHEST_DAY) / YEAR)
+    seasons = 1 + waves.season * waves.swing
     rough = seasons * np.exp(waves.spread * scores - waves.spread**2 / 2)
     gain = capacity_factor
     for _ in range(50):  # the rated power cuts off the windiest days

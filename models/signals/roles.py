@@ -8,16 +8,14 @@ from rotorwatch.models.signals.units import standard_unit
 
 STEEL_SLOPE = 4.0
 COMPOSITE_SLOPE = 10.0
-# Peak thrust goes with the square of the rated wind speed, and rated power with its cube.
-THRUST_EXPONENT = 2 / 3
 
 
 @dataclass(frozen=True)
 class Role:
     """What a channel measures.
 
-    `slope` is set for loads whose cycles are counted. At a rating r their ranges are assumed to
-    shrink to r ** derating_exponent. No turbine reaches `plausible`, in the standard unit, so a
+    `slope` is set for loads whose cycles are counted. One of the user's own may answer to
+    derating like a standard one. No turbine reaches `plausible`, in the standard unit, so a
     larger value points to a wrong unit. `aliases` are OpenFAST, IEC 61400-25, OpenOA and ENGIE
     names, the best first.
     """
@@ -28,7 +26,7 @@ class Role:
     plausible: float = math.inf
     aliases: tuple[str, ...] = ()
     slope: float | None = None
-    derating_exponent: float = 0.0
+    derates_like: str | None = None
 
     @property
     def unit(self) -> str:
@@ -57,14 +55,14 @@ def _signal(name: str, quantity: str, plausible: float, aliases: str = "") -> Ro
     return Role(name, quantity, plausible=plausible, aliases=tuple(aliases.split()))
 
 
-def _steel(name: str, component: str, plausible: float, aliases: str, exponent: float) -> Role:
+def _steel(name: str, component: str, plausible: float, aliases: str) -> Role:
     names = tuple(aliases.split())
-    return Role(name, "moment", component, plausible, names, STEEL_SLOPE, exponent)
+    return Role(name, "moment", component, plausible, names, STEEL_SLOPE)
 
 
-def _blade(number: int, direction: str, aliases: str, exponent: float = 0.0) -> Role:
+def _blade(number: int, direction: str, aliases: str) -> Role:
     blade, names = f"blade{number}", tuple(aliases.replace("#", str(number)).split())
-    return Role(f"{blade}_{direction}", "moment", blade, 3e5, names, COMPOSITE_SLOPE, exponent)
+    return Role(f"{blade}_{direction}", "moment", blade, 3e5, names, COMPOSITE_SLOPE)
 
 
 _ROLES = (
@@ -87,19 +85,19 @@ _ROLES = (
     _signal("wave_period", "time", 40, "DPD"),
     _signal("tide", "length", 20, "sea_level water_level"),
     _signal("generator_torque", "moment", 1e5, "GenTq"),
-    _steel("shaft_torque", "drivetrain", 1e5, "RotTorq LSShftTq LSShftMxa LSSGagMxa", 1.0),
+    _steel("shaft_torque", "drivetrain", 1e5, "RotTorq LSShftTq LSShftMxa LSSGagMxa"),
     *(
         role
         for n in (1, 2, 3)
         # The blade's own frame first: OpenFAST's "c" frame does not turn with the pitch.
         for role in (
-            _blade(n, "flap", "RootMyb# RootMFlp# B#RootMyr RootMyc# RootMOoP#", THRUST_EXPONENT),
+            _blade(n, "flap", "RootMyb# RootMFlp# B#RootMyr RootMyc# RootMOoP#"),
             _blade(n, "edge", "RootMxb# RootMEdg# B#RootMxr RootMxc# RootMIP#"),
             _blade(n, "torsion", "RootMzb# RootMzc# B#RootMzr"),
         )
     ),
-    _steel("tower_base_fa", "tower", 2e6, "TwrBsMyt", THRUST_EXPONENT),
-    _steel("tower_base_ss", "tower", 2e6, "TwrBsMxt", 0.0),
+    _steel("tower_base_fa", "tower", 2e6, "TwrBsMyt"),
+    _steel("tower_base_ss", "tower", 2e6, "TwrBsMxt"),
     _signal("nacelle_acc_fa", "acceleration", 100, "NcIMUTAxs YawBrTAxp"),
     _signal("nacelle_acc_ss", "acceleration", 100, "NcIMUTAys YawBrTAyp"),
 )

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, PositiveFloat, field_validator
 
 from rotorwatch.models.advice.energy import PowerCurve
+from rotorwatch.models.advice.response import DeratingTables
 from rotorwatch.models.drivetrain.teeth import Gear
 from rotorwatch.models.fatigue.hot_spots import HotSpot
 from rotorwatch.models.loads.site import Site
@@ -27,14 +28,15 @@ class TurbineType(Parameters):
     # It matters only to a stand-in.
     design_site: Site = Site.model_validate(_CLASS_IIA)
     tables: LoadTables | None = None
+    derating: DeratingTables | None = None
+    # Whether repairs wait for calm water. By default, whether its model stands in the sea.
+    offshore: bool | None = None
     power: PowerCurve = PowerCurve()
     modes: ReferenceModes = ReferenceModes()
     # Where blades have gauges for the local pitching moment. By default, as the model has them.
     gauges_m: tuple[PositiveFloat, ...] = ()
     gear: Gear | None = None
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
-    # Per load channel, where this design departs from the role's own exponent.
-    derating_exponents: dict[str, float] = Field(default_factory=dict)
 
     @field_validator("design_site", mode="before")
     @classmethod

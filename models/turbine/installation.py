@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from rotorwatch.models.advice.derating import AdviceRules
+from rotorwatch.models.advice.response import LOADS
+from rotorwatch.models.advice.rules import AdviceRules
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.fatigue.curves import Slope
 from rotorwatch.models.fatigue.hot_spots import HotSpot
@@ -36,7 +37,7 @@ class ChannelSettings(Mounting):
     offset: float = 0.0
     slope: Slope | None = None
     component: str | None = None
-    derating_exponent: Annotated[float, Field(ge=0, le=4)] | None = None
+    derates_like: str | None = None
     # For a sensor fixed to the tower: the yaw angle at which it senses fore-aft motion.
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     # For a channel that is sent only on change: the longest that a value stands.
@@ -50,6 +51,13 @@ class ChannelSettings(Mounting):
             column, unit = split_unit(given["column"])
             return given | {"column": column, "unit": given.get("unit") or unit}
         return given
+
+    @field_validator("derates_like")
+    @classmethod
+    def _tabled(cls, load: str | None) -> str | None:
+        if load not in (None, *LOADS):
+            raise ValueError(f"it must be one of {', '.join(LOADS)}")
+        return load
 
     @field_validator("gain")
     @classmethod
@@ -129,10 +137,6 @@ class Turbine(Parameters):
                 if gauge in roles and roles[gauge].quantity != "strain":
                     raise InputError(f"gauges.{name}: {gauge} cannot be the name of a gauge")
                 roles[gauge] = Role(gauge, "strain", name, _PLAUSIBLE["strain"])
-        for name, exponent in self.type.derating_exponents.items():
-            if name not in ROLES:
-                raise InputError(f'derating_exponents: no role "{name}". {suggest(name, ROLES)}')
-            roles[name] = replace(roles[name], derating_exponent=exponent)
         for name, settings in self.channels.items():
             roles[name] = _configured(
                 roles.get(name) or local_gauge(name) or _own_role(name, settings), settings
@@ -204,10 +208,9 @@ def _configured(role: Role, settings: ChannelSettings) -> Role:
             unit_of(role.quantity, settings.unit)
     except InputError as error:
         raise InputError(f"channels.{role.name}: {error}") from None
-    exponent = settings.derating_exponent
     return replace(
         role,
         slope=settings.slope or role.slope,
         component=settings.component or role.component,
-        derating_exponent=role.derating_exponent if exponent is None else exponent,
+        derates_like=settings.derates_like,
     )

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rotorwatch.detectors.monitor.status import TurbineStatus
-from rotorwatch.models.advice.derating import Action
+from rotorwatch.models.advice.records import Action
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.services.api.intake import Acknowledgement, Refusal
 from rotorwatch.services.drivers.fleet import Fleet

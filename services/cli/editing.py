@@ -1,4 +1,4 @@
-"""rotorwatch edit strike, reset, undo and list"""
+"""rotorwatch edit strike, reset, inspection, rating, undo and list"""
 
 import getpass
 from collections.abc import Callable, Sequence
@@ -17,13 +17,21 @@ if TYPE_CHECKING:
     from rotorwatch.services.drivers.fleet import Fleet
 
 app = Typer(
-    help="Strike out a period, or reset a baseline.", no_args_is_help=True, rich_markup_mode=None
+    help="Strike out a period, reset a baseline, or enter an inspection or a rating.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 
 Turbine = Annotated[str, Option("--turbine", help="Its id in the store.")]
 Start = Annotated[str, Option("--start", help="A time such as 2026-03-01T14:20Z; UTC by default.")]
 Note = Annotated[str, Option("--note", help="Why. It is kept with the edit.")]
 By = Annotated[str | None, Option("--by", help="Who decided it. By default, your login.")]
+_LIMITS = {
+    "parts": "--part takes tower, rotor, drivetrain or sensors.",
+    "size_m": "--size must be from 0 to 100 metres.",
+    "rating": "The rating must be from 0.2 to 1.",
+    "note": "--note takes 1 to 500 characters.",
+}
 
 
 @app.command()
@@ -57,6 +65,38 @@ def reset(
 ) -> None:
     """Learn baselines anew from a time on, as after a repair. Damage stays as it is."""
     asked = {"kind": "reset", "parts": parts or []}
+    _make(store, as_json, turbine=turbine, start=moment_of(start), note=note, by=_who(by), **asked)
+
+
+@app.command()
+def inspection(
+    turbine: Turbine,
+    start: Start,
+    blade: Annotated[int, Option(min=1, max=3)],
+    size: Annotated[float, Option(help="The disbond's length in metres, or 0 for none.")],
+    note: Note,
+    by: By = None,
+    store: opt.StorePlace = opt.DEFAULT_STORE,
+    as_json: opt.Json = False,
+) -> None:
+    """Enter what an inspection of a blade found. Advice is worked out again."""
+    asked = {"kind": "inspection", "blade": f"blade{blade}", "size_m": size}
+    _make(store, as_json, turbine=turbine, start=moment_of(start), note=note, by=_who(by), **asked)
+
+
+@app.command()
+def rating(
+    share: Annotated[float, Argument(help="Of the rated power; 1 ends a derating.")],
+    turbine: Turbine,
+    start: Start,
+    note: Note,
+    mode: Annotated[int | None, Option(min=1, max=3, help="How it is derated.")] = None,
+    by: By = None,
+    store: opt.StorePlace = opt.DEFAULT_STORE,
+    as_json: opt.Json = False,
+) -> None:
+    """Say that a turbine is run derated, so that its lower loads are not taken for the site's."""
+    asked = {"kind": "rating", "rating": share, "mode": mode}
     _make(store, as_json, turbine=turbine, start=moment_of(start), note=note, by=_who(by), **asked)
 
 
@@ -100,9 +140,8 @@ def _make(store: str, as_json: bool, **fields: object) -> None:
     try:
         asked = msgspec.convert(fields, EditRequest)
     except msgspec.ValidationError as error:
-        if "$.parts" in str(error):
-            raise InputError("--part takes tower, rotor, drivetrain or sensors.") from None
-        raise InputError("--note takes 1 to 500 characters.") from None
+        field = next((name for name in _LIMITS if f"$.{name}" in str(error)), "note")
+        raise InputError(_LIMITS[field]) from None
     _run(store, as_json, lambda fleet: [make_edit(fleet, asked)])
 
 
@@ -126,7 +165,7 @@ def _row(edit: "Edit") -> tuple[str, ...]:
         edit.kind + (" (undone)" if edit.undone else ""),
         f"{edit.start:%F %H:%M}",
         f"{edit.end:%F %H:%M}" if edit.end else "",
-        ", ".join(edit.channels or edit.parts) or "all",
+        edit.subject,
         edit.by,
         edit.note,
     )

@@ -13,11 +13,7 @@ _LIFE = "Life p10 / p50 / p90 (years)"
 
 def _action(status: TurbineStatus) -> str:
     advice = status.advice
-    if advice.confidence == "none":
-        return "none"
-    return f"{advice.action} at {advice.rating:.0%}" + (
-        " (provisional)" if advice.confidence == "provisional" else ""
-    )
+    return advice.headline + (" (provisional)" if advice.confidence == "provisional" else "")
 
 
 def show_statuses(statuses: Sequence[TurbineStatus], as_json: bool) -> None:
@@ -199,7 +195,7 @@ def _show_notes(status: TurbineStatus) -> None:
         "Edits": [
             f"{e.number}, {e.kind} from {e.start:%F %H:%M} UTC: {e.note}" for e in status.edits
         ],
-        "Assumed": [*status.assumptions, *filter(None, [status.advice.load_curve])],
+        "Assumed": [*status.assumptions, *status.advice.assumptions],
     }
     for title, texts in sections.items():
         _show_list(title, texts)

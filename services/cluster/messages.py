@@ -89,8 +89,7 @@ def _contents(news: News, alerts: Sequence[Alert]) -> Iterator[tuple[str, object
 
 
 def _advised(status: TurbineStatus | None) -> object:
-    """The reason's figures move with every window; the advice itself seldom does."""
-    return status and (status.advice.action, status.advice.rating, status.advice.confidence)
+    return status and (status.advice.key, status.advice.confidence)
 
 
 def _summary(window: WindowSummary, turbine: Turbine, tracks: Mapping[str, Track]) -> Summary:

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from rotorwatch.models.advice.response import DeratingTables
 from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.structure.design import Design
 from rotorwatch.models.turbine.definition import TurbineType
@@ -91,9 +93,12 @@ class Catalogue:
         if name in seen:
             raise InputError(f"{where}: types.{name} is based on itself.")
         document = pending[name] | {"name": name}
+        own, here = {}, f"{where}: type {name}"
         if "tables" in document:
-            tables = read_tables(document["tables"], folder, f"{where}: type {name}")
-            document["tables"] = tables.model_dump(mode="json")
+            own["tables"] = read_tables(LoadTables, document["tables"], folder, here).model_dump()
+        if "derating" in document:
+            derating = read_tables(DeratingTables, document["derating"], folder, here)
+            own["derating"] = derating.model_dump()
         if (base := document.pop("based_on", None)) is not None:
             base = self.name_of(str(base), folder)
             if base in pending:
@@ -103,19 +108,23 @@ class Catalogue:
                 raise InputError(
                     f'{where}: types.{name}.based_on: there is no type "{base}". {hint}'
                 )
-            own = {"tables": document["tables"]} if "tables" in document else {}
-            document = overlay(self.documents[base], document) | own
+            document = overlay(self.documents[base], document)
+        document |= own
         rest = {key: value for key, value in document.items() if key != "model"}
-        kind = validated(TurbineType, rest, f"{where}: type {name}")
+        kind = validated(TurbineType, rest, here)
         if (model := document.get("model")) is not None:
             model = model | {"power": kind.power} if isinstance(model, dict) else model
-            self.designs[name] = validated(
-                _Modelled, {"model": model}, f"{where}: type {name}"
-            ).model
+            self.designs[name] = validated(_Modelled, {"model": model}, here).model
             kind = kind.model_copy(
                 update={"gauges_m": kind.gauges_m or self.designs[name].blade.gauges_m}
             )
-        kind = kind.model_copy(update={"tables": tables_for(self.designs.get(name), kind.tables)})
+        design = self.designs.get(name)
+        settled = {
+            "tables": tables_for(LoadTables, design, kind.tables),
+            "derating": tables_for(DeratingTables, design, kind.derating),
+            "offshore": bool(design and design.hull) if kind.offshore is None else kind.offshore,
+        }
+        kind = kind.model_copy(update=settled)
         self.types[name], self.documents[name] = kind, document
 
 

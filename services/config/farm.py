@@ -9,6 +9,7 @@ from pydantic import Field
 
 from rotorwatch.detectors.monitor.frames import check_turbine_id
 from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import split_unit
@@ -142,7 +143,7 @@ def load_farm(
         if isinstance(entry.get("type"), str):
             entry["type"] = catalogue.name_of(entry["type"], folder)
         if "tables" in entry:
-            entry["tables"] = read_tables(entry["tables"], folder, where)
+            entry["tables"] = read_tables(LoadTables, entry["tables"], folder, where)
         if isinstance(site := entry.get("site"), dict) and "metocean" in site:
             entry["site"] = site_from(site, folder, where)
     if new_type is not None:

@@ -1,12 +1,12 @@
-"""Striking out a period, resetting a baseline, and undoing either."""
+"""What people enter into a turbine's record, and undoing it."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec.structs import replace
 
-from rotorwatch.detectors.monitor.edits import Edit, Part
+from rotorwatch.detectors.monitor.edits import Blade, Edit, Kind, Part
 from rotorwatch.detectors.monitor.frames import LAST_NS, to_ns
 from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.models.errors import InputError, suggest
@@ -15,6 +15,14 @@ from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import OVER_HTTP, Fleet
 
 MOST_EDITS = 2000
+_LEAST_M, _AHEAD = 0.01, timedelta(days=1)
+# What each kind needs, and what else it may have.
+_FIELDS = {
+    "strike": ({"end"}, {"channels"}),
+    "reset": (set(), {"parts"}),
+    "inspection": ({"blade", "size_m"}, set()),
+    "rating": ({"rating"}, {"mode"}),
+}
 Moment = Annotated[datetime, msgspec.Meta(tz=True)]
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=100)]
 
@@ -24,16 +32,21 @@ class NoSuchThingError(InputError):
 
 
 class EditRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A strike takes `end` and perhaps `channels`; a reset perhaps `parts`."""
+    """A strike takes `end` and perhaps `channels`; a reset perhaps `parts`. An inspection takes
+    `blade` and `size_m`. A rating takes `rating`, and below 1 a `mode`."""
 
     turbine: str
-    kind: Literal["strike", "reset"]
+    kind: Kind
     start: Moment
     note: Annotated[str, msgspec.Meta(min_length=1, max_length=500)]
     by: Name
     end: Moment | None = None
     channels: tuple[str, ...] = ()
     parts: tuple[Part, ...] = ()
+    blade: Blade | None = None
+    size_m: Annotated[float, msgspec.Meta(ge=0, le=100)] | None = None
+    mode: Literal[1, 2, 3] | None = None
+    rating: Annotated[float, msgspec.Meta(ge=0.2, le=1)] | None = None
 
 
 def edits_of(fleet: Fleet, turbine: str) -> list[Edit]:
@@ -45,11 +58,17 @@ def edits_of(fleet: Fleet, turbine: str) -> list[Edit]:
 
 def make_edit(fleet: Fleet, asked: EditRequest) -> Edit:
     """Asking again for an edit that stands changes nothing."""
-    strike = asked.kind == "strike"
-    if strike != (asked.end is not None):
-        raise InputError("end: a strike needs one, and a reset takes none.")
-    if asked.parts if strike else asked.channels:
-        raise InputError("A strike takes channels, and a reset takes parts.")
+    needed, optional = _FIELDS[asked.kind]
+    for name in ("end", "channels", "parts", "blade", "size_m", "mode", "rating"):
+        given = getattr(asked, name) not in (None, ())
+        if given != (name in needed) and name not in optional:
+            raise InputError(f"{name}: the {asked.kind} {'takes none' if given else 'needs one'}.")
+    if asked.rating and (asked.rating < 1) != (asked.mode is not None):
+        raise InputError("mode: a rating below 1 needs one, and full power takes none.")
+    if asked.size_m and asked.size_m < _LEAST_M:
+        raise InputError(f"size_m: it must be at least {_LEAST_M:g}, or 0 for a sound blade.")
+    if asked.kind == "inspection" and asked.start > datetime.now(UTC) + _AHEAD:
+        raise InputError("start: an inspection cannot lie in the future.")
     if asked.end and asked.end <= asked.start:
         raise InputError("end: it must come after start.")
     if not all(0 <= to_ns(moment) < LAST_NS for moment in (asked.start, asked.end or asked.start)):
@@ -64,6 +83,9 @@ def make_edit(fleet: Fleet, asked: EditRequest) -> Edit:
         period = asked.start.astimezone(UTC), asked.end and asked.end.astimezone(UTC)
         names = tuple(sorted(set(asked.channels))), tuple(sorted(set(asked.parts)))
         edit = Edit(len(monitor.edits) + 1, asked.kind, *period, *names, asked.note, asked.by, now)
+        edit = replace(
+            edit, blade=asked.blade, size_m=asked.size_m, mode=asked.mode, rating=asked.rating
+        )
         for old in monitor.edits:
             if old == replace(edit, number=old.number, made=old.made):
                 return old

@@ -38,4 +38,4 @@ def compile_kernels(turbine: Turbine) -> None:
         summary, totals = summarise(plan.turbine, plan.tracks, 0, 0, {}, runs), Totals()
         for number in range(_WINDOWS):
             totals.add(replace(summary, start_ns=number * WINDOW_NS), Records.of(()), plan, ())
-        assess("", plan, totals, [(0, _WINDOWS * WINDOW_NS)])
+        assess("", plan, totals, [(0, _WINDOWS * WINDOW_NS)], ())

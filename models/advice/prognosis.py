@@ -1,0 +1,117 @@
+"""What is believed of a disbond's length and growth, and when it will reach each repair tier.
+
+Load is reckoned as exposure: years at full power in the site's wind. Paris' law makes the disbond's
+progress a straight line in it, whose slope has a lognormal prior and whose height has a flat one.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from rotorwatch.models.advice.rules import Growth
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.fatigue.cracks import progress, size_after
+
+EXPOSURES = np.append(0.0, np.geomspace(3e-4, 100, 160))
+_SCORES = np.linspace(-9, 9, 361)  # of the prior, wide enough for evidence to overrule it
+_RATES = 41
+_MEMORY_YEARS = 0.1  # for which a departure from the law lasts
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A length, with the standard deviation of its logarithm, and the exposure since."""
+
+    size_m: float
+    error: float
+    since: float = 0.0
+    detected: bool = False
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Rates in metres a year at 1 m, each with its weight and the progress that it implies now.
+    `deviation` is that of the progress round those, and `scatter` that of the growth to come."""
+
+    growth: Growth
+    rates: Floats
+    weights: Floats
+    made: Floats
+    deviation: float
+    scatter: float
+
+    @classmethod
+    def of(cls, readings: Sequence[Reading], growth: Growth, load_error: float = 0.0) -> "Belief":
+        """Bayes' rule, by generalised least squares for each rate."""
+        size, error, since, detected = np.array([[*vars(r).values()] for r in readings]).T
+        lever = size ** (1 - growth.size_exponent)
+        shared = lever * detected * growth.detector_error
+        noise = np.diag((lever * error) ** 2) + np.outer(shared, shared)
+        wander = 2 * _MEMORY_YEARS * growth.scatter**2 * np.minimum.outer(since, since)
+        columns = np.array([np.ones(len(size)), progress(size, growth.size_exponent), since])
+        rates = growth.metres_per_year * np.exp(growth.spread * _SCORES)
+        usual = growth.metres_per_year
+        for _ in range(_PASSES):  # the wander is in proportion to the rate that is being sought
+            moments = columns @ np.linalg.solve(noise + usual**2 * wander, columns.T)
+            height = moments[0, 1:] / moments[0, 0]
+            left = moments[1:, 1:] - np.outer(height, moments[0, 1:])
+            logs = -(_SCORES**2 + 2 * rates * left[0, 1] + rates**2 * left[1, 1]) / 2
+            weights = np.exp(logs - logs.max())
+            usual = float(rates @ weights / weights.sum())
+        kept = np.flatnonzero(weights > 1e-7)
+        scores = np.linspace(_SCORES[kept[0]], _SCORES[kept[-1]], _RATES)
+        rates = growth.metres_per_year * np.exp(growth.spread * scores)
+        weights = np.exp(np.interp(scores, _SCORES, logs - logs.max()))
+        made = height[0] + rates * height[1]
+        scatter = round(math.hypot(growth.scatter, load_error), 2)
+        return cls(growth, rates, weights / weights.sum(), made, moments[0, 0] ** -0.5, scatter)
+
+    @property
+    def size_m(self) -> float:
+        """The median."""
+        return float(size_after(self._quantile(self.made, 0.5), self.growth.size_exponent))
+
+    def size_at(self, score: float) -> float:
+        """So many standard deviations from the median."""
+        middle = self._quantile(self.made, 0.5)
+        rate_part = self._quantile(self.made, float(ndtr(score))) - middle
+        away = math.copysign(math.hypot(rate_part, score * self.deviation), score)
+        return float(size_after(middle + away, self.growth.size_exponent))
+
+    def rate_at(self, share: float) -> float:
+        """A percentile of the metres a year at today's length."""
+        return float(self._quantile(self.rates, share) * self.size_m**self.growth.size_exponent)
+
+    def reaching(self, size_m: float) -> Floats:
+        """The chance that it is so long after each of EXPOSURES."""
+        return self._passing(size_m, self.made, self.deviation)
+
+    def reading(self, size_m: float) -> Floats:
+        """The chance that it is taken to be so long by then."""
+        middle = np.full(_RATES, self._quantile(self.made, 0.5))
+        return self._passing(size_m, middle, self.deviation / 10)
+
+    def _passing(self, size_m: float, made: Floats, deviation: float) -> Floats:
+        short = progress(size_m, self.growth.size_exponent) - made
+        chances = ndtr((np.outer(EXPOSURES, self.rates) - short) / deviation) @ self.weights
+        return np.asarray(np.append(chances[0], _blur(self.scatter) @ chances[1:]))
+
+    def _quantile(self, values: Floats, share: float) -> float:
+        return float(np.interp(share, np.cumsum(self.weights) - self.weights / 2, values))
+
+
+@lru_cache(maxsize=64)
+def _blur(scatter: float) -> Floats:
+    logs = np.log(EXPOSURES[1:])
+    kernel = np.exp(-((np.subtract.outer(logs, logs) / scatter) ** 2) / 2)
+    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True))
+
+
+def exposure_to(chances: Floats, share: float) -> float:
+    """At which a chance that rises along EXPOSURES reaches a share."""
+    return float(np.interp(share, chances, EXPOSURES, left=0.0, right=math.inf))
