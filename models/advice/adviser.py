@@ -35,8 +35,8 @@ def advise(decision: Decision) -> Advice:
             advice = replace(advice, reason=f"{advice.reason} {found}")
         else:
             advice = _inspection(advice, found, UNPRICED)
-    assumptions = wording.assumptions(decision, advice)
-    return replace(advice, defects=decision.statuses(), assumptions=assumptions)
+    advice = replace(advice, defects=decision.statuses())
+    return replace(advice, assumptions=wording.assumptions(decision, advice))
 
 
 def _inspection(advice: Advice, found: str, withheld: str) -> Advice:

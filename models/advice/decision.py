@@ -17,6 +17,7 @@ from rotorwatch.models.advice.response import FULL, Setting
 from rotorwatch.models.advice.rules import TIERS, Growth
 from rotorwatch.models.advice.seasons import Forecast, Year
 from rotorwatch.models.advice.sparing import Lives, Outlook, shortest
+from rotorwatch.models.arrays import Flags
 from rotorwatch.models.fatigue.cracks import damage_ratio, stress_concentration
 from rotorwatch.models.planning.access import YEAR
 
@@ -87,12 +88,15 @@ class Decision:
         return Prospects(horizon, self.beliefs, watched, usual, self.lives.wear(self.usual))
 
     @cached_property
-    def plans(self) -> list[Plan]:
+    def allowed(self) -> Flags:
         """A turbine that is derated for its life is not run harder because it has a defect."""
         lives = self.lives
         gentle = ~lives.running | (lives.years >= min(lives.years[self.usual], lives.needed))
-        allowed = gentle if self.usual else None
-        return ranked(self.prospects, self.prospects.horizon.bookable(), allowed)
+        return np.asarray(gentle | (not self.usual))
+
+    @cached_property
+    def plans(self) -> list[Plan]:
+        return ranked(self.prospects, self.prospects.horizon.bookable(), self.allowed)
 
     @cached_property
     def neglect(self) -> Appraisal:

@@ -7,7 +7,7 @@ progress a straight line in it, whose slope has a lognormal prior and whose heig
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -71,7 +71,7 @@ class Belief:
         scatter = round(math.hypot(growth.scatter, load_error), 2)
         return cls(growth, rates, weights / weights.sum(), made, moments[0, 0] ** -0.5, scatter)
 
-    @property
+    @cached_property
     def size_m(self) -> float:
         """The median."""
         return float(size_after(self._quantile(self.made, 0.5), self.growth.size_exponent))
@@ -83,6 +83,11 @@ class Belief:
         away = math.copysign(math.hypot(rate_part, score * self.deviation), score)
         return float(size_after(middle + away, self.growth.size_exponent))
 
+    @property
+    def error(self) -> float:
+        """Of the length's logarithm."""
+        return max(math.log(self.size_m / self.size_at(-1.0)), 1e-6)
+
     def rate_at(self, share: float) -> float:
         """A percentile of the metres a year at today's length."""
         return float(self._quantile(self.rates, share) * self.size_m**self.growth.size_exponent)
@@ -93,7 +98,7 @@ class Belief:
 
     def reading(self, size_m: float) -> Floats:
         """The chance that it is taken to be so long by then."""
-        middle = np.full(_RATES, self._quantile(self.made, 0.5))
+        middle = np.full(len(self.rates), self._quantile(self.made, 0.5))
         return self._passing(size_m, middle, self.deviation / 10)
 
     def _passing(self, size_m: float, made: Floats, deviation: float) -> Floats:

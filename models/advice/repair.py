@@ -12,6 +12,7 @@ from datetime import date
 
 import msgspec
 import numpy as np
+from scipy.special import ndtr
 
 from rotorwatch.models.advice.horizon import Horizon
 from rotorwatch.models.advice.prognosis import EXPOSURES, Belief
@@ -78,7 +79,8 @@ class Prospects:
         self.guards_m: dict[str | None, float | None] = {None: None}
         self._stopped = [np.zeros_like(horizon.exposure)]
         worst = max(beliefs, key=lambda belief: belief.size_m)
-        margin = min(worst.size_at(-_GUARD_SCORE) / worst.size_m, _LEAST_MARGIN)
+        margin = min(math.exp(-_GUARD_SCORE * worst.error), _LEAST_MARGIN)
+        self._overshoot = float(ndtr(math.log(margin) / worst.error))
         for tier, size_m in list(zip(TIERS, rules.repairs.sizes_m, strict=True))[1:]:
             if watched and worst.size_m < (guard_m := margin * size_m):
                 self.guards_m[tier] = guard_m
@@ -163,10 +165,11 @@ class Prospects:
     def _tiers(self, guard: int) -> list[Floats]:
         name, share = self.guards[guard], self._share(guard)
         held = TIERS.index(name) if name else len(TIERS)
-        beyond = [
-            share * chance + (1 - share) * chance[:, :1] if tier >= held else chance
-            for tier, chance in enumerate(self._reached, _BLADE_OFF)
-        ]
+        beyond = []
+        for tier, chance in enumerate(self._reached, _BLADE_OFF):
+            late = self._overshoot * self._stopped[guard] if tier == held < _FAILURE else 0.0
+            guarded = np.minimum(chance[:, :1] + late, chance) if tier >= held else chance
+            beyond.append(share * chance + (1 - share) * guarded)
         return [1 - beyond[0], beyond[0] - beyond[1], beyond[1] - beyond[2], beyond[2]]
 
     def _repair(self, guard: int) -> Floats:

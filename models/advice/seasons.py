@@ -79,6 +79,10 @@ class Year:
     def exposure(self) -> Floats:
         return self.exposure_at @ self.shares.T
 
+    @cached_property
+    def _recorded_waits(self) -> dict[int, Floats]:
+        return {}
+
     def only(self, settings: Sequence[Setting]) -> "Year":
         rows = [self.settings.index(one) for one in settings]
         kept = {"mwh_at": self.mwh_at[rows], "exposure_at": self.exposure_at[rows]}
@@ -110,7 +114,10 @@ class Year:
         until it begins a job, after so many others."""
         waves, days = self.works.waves, self.works.rules.repairs.up_tower_days
         if self.recorded:
-            return _waits(self.recorded, (waves or Waves()).limit_m, days, job)
+            if job not in self._recorded_waits:
+                limit_m = (waves or Waves()).limit_m
+                self._recorded_waits[job] = _waits(self.recorded, limit_m, days, job)
+            return self._recorded_waits[job]
         return _drawn_waits(waves, days, job)
 
 

@@ -25,7 +25,8 @@ _BEYOND = {
 _MODES = {
     1: "Mode 1 lowers the rated torque.",
     2: "Mode 2 lowers the rated torque, and feathers the blades below rated wind too.",
-    3: "Mode 3 only caps the thrust round the rated wind.",
+    3: "Mode 3 caps the thrust round the rated wind, and needs a good estimate of the wind. If the "
+    "controller lacks it, set advice.modes.",
 }
 _WORTH_NAMING = 0.005  # of a sum
 
@@ -68,15 +69,18 @@ def defect(decision: Decision) -> str:
     belief, tier = decision.beliefs[decision.worst], decision.next_tier
     component = decision.situation.defects[decision.worst].component
     from_m = decision.rules.repairs.sizes_m[TIERS.index(tier)]
+    least_m = decision.rules.repairs.up_tower_m
     soon, median = (_days(decision.days_to(tier, share=share)) for share in (0.1, 0.5))
+    slow, usual, fast = (float(f"{belief.rate_at(share):.2g}") for share in (0.1, 0.5, 0.9))
     others = len(decision.beliefs) - 1
     when = f"which takes {median} (p10 {soon})" if belief.size_m < from_m else "which it has passed"
     return (
         f"{component} has a disbond of about {belief.size_m:.1f} m"
         + (f", the longest of {others + 1}" if others else "")
-        + f". At full power it grows by {belief.rate_at(0.5):.2g} m a year (p10 "
-        f"{belief.rate_at(0.1):.2g}, p90 {belief.rate_at(0.9):.2g}), and faster as it lengthens. "
+        + f". At full power it grows by {usual:g} m a year (p10 {slow:g}, p90 {fast:g}), "
+        "and faster as it lengthens. "
         f"At {from_m:g} m {_BEYOND[tier]}, {when}."
+        + (f" Below {least_m:g} m it needs no repair." if belief.size_m < least_m else "")
     )
 
 
@@ -132,7 +136,7 @@ def _next_best(advice: Advice) -> str:
     amount = money_phrase(money.gain - other.gain, money.currency)
     if other.gain > money.gain:
         return f" Today {option(other)} would earn {amount} more, too little to change for."
-    return f" The next best is {option(other)}, for {amount} less."
+    return f" The next best is {option(other)}, which earns {amount} less."
 
 
 def _days(days: float | None) -> str:

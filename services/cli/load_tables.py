@@ -1,4 +1,4 @@
-"""rotorwatch model tables"""
+"""rotorwatch model tables and rotorwatch model derating"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -60,6 +60,27 @@ def tables(
             ),
         )
     say(f'Wrote {out}. Set tables = "{out}" for a type, a turbine or the defaults in farm.toml.')
+
+
+def derating(
+    out: Annotated[Path, Option(help="The TOML file to write.")] = Path("derating.toml"),
+    type_name: modelling.ModelledType = modelling.LAND,
+    periods: Annotated[int, Option(min=1, max=100, help="At each wind and setting.")] = 6,
+    overwrite: opt.Overwrite = False,
+    config: opt.Config = None,
+) -> None:
+    """Simulate what derating does to a type's energy and loads. It takes some minutes."""
+    from functools import partial
+
+    from rotorwatch.services.config.responses import derating_of
+    from rotorwatch.services.config.writing import check_writable, write_model
+
+    check_writable(out, overwrite)
+    _, kind, design = modelling.load_model(config, str(type_name))
+    with progress() as advance:
+        made = derating_of(design, kind.name, partial(advance, "Simulating"), periods)
+    write_model(out, made, "Derating tables from `rotorwatch model derating`.", overwrite)
+    say(f'Wrote {out}. Set derating = "{out}" for the type in farm.toml.')
 
 
 def _modelled(config: Path | None, type_name: str, periods: int, seed: int) -> "LoadTables":

@@ -10,6 +10,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import (
     average,
     cluster,
+    derating,
     drafting,
     drivetrain,
     editing,
@@ -32,6 +33,7 @@ from rotorwatch.services.cli import (
     steady,
     turbine,
     virtual,
+    visits,
 )
 
 app = typer.Typer(
@@ -61,6 +63,7 @@ model.command()(reduction.reduce)
 model.command()(sensitivity.sensitivity)
 model.command()(drafting.draft)
 model.command()(load_tables.tables)
+model.command()(load_tables.derating)
 studies = typer.Typer(help="Studies of load records.", no_args_is_help=True, rich_markup_mode=None)
 studies.command()(lifetime.lifetime)
 studies.command()(loads.lengths)
@@ -70,6 +73,8 @@ studies.command()(metocean.metocean)
 studies.command()(virtual.virtual)
 app.add_typer(studies, name="loads")
 plan = typer.Typer(help="Decision studies.", no_args_is_help=True, rich_markup_mode=None)
+plan.command()(derating.derating)
+plan.command()(visits.visits)
 plan.command()(maintenance.maintenance)
 plan.command()(inspection_plan.inspection)
 app.add_typer(plan, name="plan")

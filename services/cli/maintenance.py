@@ -8,7 +8,8 @@ from typer import Option
 
 from rotorwatch.services.cli import options as opt
 from rotorwatch.services.cli import plots
-from rotorwatch.services.cli.output import print_json, print_table, say, warn
+from rotorwatch.services.cli.output import print_json, print_table, say
+from rotorwatch.services.cli.planning import read_days
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -28,9 +29,7 @@ def maintenance(
     sweep: Annotated[bool, Option("--sweep", help="Also at 1 to 5 times those rates.")] = False,
     detection: Annotated[float | None, Option(help="The share of faults foreseen.")] = None,
     false_alarms: Annotated[float | None, Option(help="A year.")] = None,
-    weather: Annotated[
-        list[Path] | None, Option(help="Wind and waves, as `loads metocean` reads them.")
-    ] = None,
+    weather: opt.Weather = None,
     years: Annotated[int | None, Option(help="Of each life. By default 20.")] = None,
     lives: Annotated[int | None, Option(help="By default 10,000.")] = None,
     seed: opt.Seed = None,
@@ -105,19 +104,11 @@ def maintenance(
 
 def _days(study: "MaintenanceStudy", files: Sequence[Path], rng: "Generator") -> "Days":
     from rotorwatch.models.advice.energy import PowerCurve
-    from rotorwatch.models.planning.access import drawn_days, recorded_days
-    from rotorwatch.services.readers.metocean import HOUR_NS, Heights, read_weather
-    from rotorwatch.services.readers.record import ReadOptions
+    from rotorwatch.models.planning.access import drawn_days
 
     if not files:
         return drawn_days(study.waves, study.capacity_factor, _WEATHER_YEARS, rng)
-    seen = read_weather(files, ReadOptions(timezone="UTC"), {}, Heights())
-    for note in seen.notes:
-        warn(note.removesuffix(" --height gives another."))
-    hourly = seen.hourly
-    return recorded_days(
-        seen.hours_ns // HOUR_NS, hourly.wind_ms, hourly.height_m, PowerCurve(), rng
-    )
+    return read_days(files, PowerCurve(), rng)
 
 
 def _money(mean: float, high: float) -> str:

@@ -67,6 +67,9 @@ TurbineColumn = Annotated[
 Scenario = Annotated[
     Path | None, Argument(metavar="[SCENARIO]", help="A TOML file. Options come before it.")
 ]
+Weather = Annotated[
+    list[Path] | None, Option("--weather", help="Wind and waves, as `loads metocean` reads them.")
+]
 Seed = Annotated[int | None, Option("--seed", help="By default 1.")]
 Plot = Annotated[Path | None, Option("--plot", help="Draw into this PNG, SVG or PDF file.")]
 Azimuth = Annotated[

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
-BLUE, ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # Okabe and Ito's
 
 
 def check_picture(path: Path, option: str) -> None:

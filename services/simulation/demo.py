@@ -1,10 +1,12 @@
-"""The demo's farm: one sound turbine, one whose seabed washes away, and one that is wearing out."""
+"""The demo's farm: a sound turbine, a scoured one, a worn one, and one with a disbond."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from threading import Event
 
-from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_datetime
+from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, Frame, to_datetime
 from rotorwatch.models.farm.faults import Fault
 from rotorwatch.models.farm.scenario import Scenario
 from rotorwatch.services.config.documents import Document
@@ -14,21 +16,36 @@ from rotorwatch.services.simulation.farm import SimulatedFarm
 from rotorwatch.services.simulation.feeds import into_fleet, send_in_time
 
 STORY = (
-    "Three NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 9 m/s. T01 is "
+    "Four NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 9 m/s. T01 is "
     "sound. Scour took 9 m of seabed from T02 an hour ago. T03 is twelve years old, with most of "
-    "its tower's life used. Here four hours of data are enough for advice; a real farm waits for "
-    "thirty days."
+    "its tower's life used. Three hours ago a disbond of 1.5 m opened on T04's second blade, and "
+    "it is growing. Here four hours of data are enough for advice; a real farm waits for thirty "
+    "days."
 )
 _TYPE = "nrel-5mw-monopile"
-_HISTORY_S, _FAULT_S = 4 * 3600, 3600
-_FOREVER_S = 10**9
+_HOUR_S, _FOREVER_S = 3600, 10**9
+_WINDOW_S = WINDOW_NS // SECOND_NS
+_HISTORY_H = (4, 4, 4, 12)  # a rotor's baseline takes eight hours
+_FAULTS = {
+    1: Fault(kind="scour", turbine="T02", size=9, start=3 * _HOUR_S),
+    3: Fault(
+        kind="disbond",
+        turbine="T04",
+        blade=2,
+        start_size=1.5,
+        size=6,
+        start=9 * _HOUR_S,
+        grow=500 * 24 * _HOUR_S,
+    ),
+}
 
 
 def demo_farm() -> Farm:
     entries: dict[str, Document] = {
         "T01": {"years_in_service": 2},
         "T02": {"years_in_service": 2},
-        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.83}},
+        "T03": {"years_in_service": 12, "prior_damage": {"tower_base": 0.86}},
+        "T04": {"years_in_service": 2},
     }
     advice = {"least_hours": 3, "established_days": 0}
     builder = Farm(defaults={"advice": advice}, new_type=_TYPE)
@@ -38,28 +55,38 @@ def demo_farm() -> Farm:
 
 class DemoFeed:
     def __init__(self, fleet: Fleet, seed: int) -> None:
-        scour = Fault(kind="scour", turbine="T02", size=9, start=_HISTORY_S - _FAULT_S)
-        scenario = Scenario(
-            seed=seed,
-            turbines=len(fleet.farm.turbines),
-            start=to_datetime(time.time_ns() // WINDOW_NS * WINDOW_NS - _HISTORY_S * SECOND_NS),
-            duration=_FOREVER_S,
-            rate_hz=10,
-            wind_ms=9,
-            faults=(scour,),
-        )
-        catalogue = fleet.farm.catalogue
-        self._farm = SimulatedFarm(scenario, catalogue.types[_TYPE], catalogue.designs[_TYPE])
-        self._rounds, self._send = self._farm.rounds(together=True), into_fleet(fleet)
+        self._catalogue, self._seed, self._send = fleet.farm.catalogue, seed, into_fleet(fleet)
+        self._now_ns = time.time_ns() // WINDOW_NS * WINDOW_NS
+        self._feeds = [self._frames(number) for number in range(len(_HISTORY_H))]
 
     def catch_up(self, stop: Event, progress: Callable[[str, int, int], None]) -> None:
         """Feeds the history, up to the last ten-minute mark before the demo began."""
-        for done_s in range(0, _HISTORY_S, WINDOW_NS // SECOND_NS):
-            if stop.is_set():
-                return
-            progress("Simulating four hours of history", done_s, _HISTORY_S)
-            self._send(list(map(self._farm.frame, next(self._rounds))))
+        windows, done = [hours * _HOUR_S // _WINDOW_S for hours in _HISTORY_H], list[str]()
+
+        def feed(number: int) -> None:
+            for frame in islice(self._feeds[number], windows[number]):
+                if stop.is_set():
+                    return
+                self._send([frame])
+                done.append(frame.turbine)
+                progress("Simulating the last hours", len(done), sum(windows))
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(feed, sorted(range(len(windows)), key=lambda n: -windows[n])))
 
     def run_live(self, stop: Event) -> None:
         while not stop.is_set():
-            send_in_time(list(map(self._farm.frame, next(self._rounds))), self._send, stop)
+            send_in_time([next(feed) for feed in self._feeds], self._send, stop)
+
+    def _frames(self, number: int) -> Iterator[Frame]:
+        scenario = Scenario(
+            seed=self._seed,
+            turbines=len(_HISTORY_H),
+            start=to_datetime(self._now_ns - _HISTORY_H[number] * _HOUR_S * SECOND_NS),
+            duration=_FOREVER_S,
+            rate_hz=10,
+            wind_ms=9,
+            faults=(_FAULTS[number],) if number in _FAULTS else (),
+        )
+        farm = SimulatedFarm(scenario, self._catalogue.types[_TYPE], self._catalogue.designs[_TYPE])
+        yield from map(farm.frame, farm.windows(number))

@@ -23,6 +23,9 @@ class SimulatedFarm:
         self.roles = Turbine(type=kind).roles
         self._plant = Plant.of(design, scenario.derating)
 
+    def windows(self, number: int) -> Iterator[Window]:
+        return SimulatedTurbine(self.scenario, number, self._plant, self.kind.gear).windows()
+
     def rounds(self, together: bool) -> Iterator[list[Window]]:
         """The next ten minutes of some turbines. Unless they must all keep `together`, a few run
         to the end before the next few, so that memory does not grow with the farm."""
@@ -31,10 +34,7 @@ class SimulatedFarm:
         batch = count if together else threads
         with ThreadPoolExecutor(threads) as pool:
             for first in range(0, count, batch):
-                turbines = [
-                    SimulatedTurbine(self.scenario, number, self._plant, self.kind.gear).windows()
-                    for number in range(first, min(first + batch, count))
-                ]
+                turbines = list(map(self.windows, range(first, min(first + batch, count))))
                 while windows := list(filter(None, pool.map(lambda t: next(t, None), turbines))):
                     yield windows
 
