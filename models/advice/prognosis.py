@@ -16,11 +16,11 @@ from rotorwatch.models.advice.rules import Growth
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.fatigue.cracks import progress, size_after
 
-EXPOSURES = np.append(0.0, np.geomspace(3e-4, 100, 160))
+EXPOSURES = np.append(0.0, np.geomspace(2e-5, 100, 180))
 _SCORES = np.linspace(-9, 9, 361)  # of the prior, wide enough for evidence to overrule it
 _RATES = 41
 _MEMORY_YEARS = 0.1  # for which a departure from the law lasts
-_PASSES = 3
+_PASSES, _FITTED_WITHIN = 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -49,20 +49,25 @@ class Belief:
     def of(cls, readings: Sequence[Reading], growth: Growth, load_error: float = 0.0) -> "Belief":
         """Bayes' rule, by generalised least squares for each rate."""
         size, error, since, detected = np.array([[*vars(r).values()] for r in readings]).T
-        lever = size ** (1 - growth.size_exponent)
-        shared = lever * detected * growth.detector_error
-        noise = np.diag((lever * error) ** 2) + np.outer(shared, shared)
+        exponent, fitted = growth.size_exponent, size
         wander = 2 * _MEMORY_YEARS * growth.scatter**2 * np.minimum.outer(since, since)
-        columns = np.array([np.ones(len(size)), progress(size, growth.size_exponent), since])
+        columns = np.array([np.ones(len(size)), progress(size, exponent), since])
         rates = growth.metres_per_year * np.exp(growth.spread * _SCORES)
         usual = growth.metres_per_year
-        for _ in range(_PASSES):  # the wander is in proportion to the rate that is being sought
+        # The wander goes with the rate that is being sought, and the errors with the true lengths.
+        # With the lengths as read, a shared error would explain the readings' noise away.
+        for _ in range(_PASSES):
+            lever = fitted ** (1 - exponent)
+            shared = lever * detected * growth.detector_error
+            noise = np.diag((lever * error) ** 2) + np.outer(shared, shared)
             moments = columns @ np.linalg.solve(noise + usual**2 * wander, columns.T)
             height = moments[0, 1:] / moments[0, 0]
             left = moments[1:, 1:] - np.outer(height, moments[0, 1:])
             logs = -(_SCORES**2 + 2 * rates * left[0, 1] + rates**2 * left[1, 1]) / 2
             weights = np.exp(logs - logs.max())
             usual = float(rates @ weights / weights.sum())
+            line = height[0] + usual * (height[1] - since)
+            fitted = size_after(line, exponent).clip(size / _FITTED_WITHIN, size * _FITTED_WITHIN)
         kept = np.flatnonzero(weights > 1e-7)
         scores = np.linspace(_SCORES[kept[0]], _SCORES[kept[-1]], _RATES)
         rates = growth.metres_per_year * np.exp(growth.spread * scores)
@@ -92,9 +97,20 @@ class Belief:
         """A percentile of the metres a year at today's length."""
         return float(self._quantile(self.rates, share) * self.size_m**self.growth.size_exponent)
 
+    def before(self, size_m: float, exposure: float) -> float:
+        """The length that grows to another in so much exposure, at the median rate."""
+        exponent, rate = self.growth.size_exponent, self._quantile(self.rates, 0.5)
+        return float(size_after(progress(size_m, exponent) - rate * exposure, exponent))
+
     def reaching(self, size_m: float) -> Floats:
         """The chance that it is so long after each of EXPOSURES."""
-        return self._passing(size_m, self.made, self.deviation)
+        if size_m not in self._reaching:
+            self._reaching[size_m] = self._passing(size_m, self.made, self.deviation)
+        return self._reaching[size_m]
+
+    @cached_property
+    def _reaching(self) -> dict[float, Floats]:
+        return {}
 
     def reading(self, size_m: float) -> Floats:
         """The chance that it is taken to be so long by then."""

@@ -82,7 +82,8 @@ class Prospects:
         margin = min(math.exp(-_GUARD_SCORE * worst.error), _LEAST_MARGIN)
         self._overshoot = float(ndtr(math.log(margin) / worst.error))
         for tier, size_m in list(zip(TIERS, rules.repairs.sizes_m, strict=True))[1:]:
-            if watched and worst.size_m < (guard_m := margin * size_m):
+            guard_m = worst.before(margin * size_m, horizon.exposure[0, _REACTION_DAYS])
+            if watched and worst.size_m < guard_m:
                 self.guards_m[tier] = guard_m
                 curve = _any([belief.reading(guard_m) for belief in beliefs])
                 self._stopped.append(np.interp(horizon.exposure, EXPOSURES, curve))

@@ -18,14 +18,14 @@ from rotorwatch.services.simulation.feeds import into_fleet, send_in_time
 STORY = (
     "Four NREL 5 MW turbines on monopiles, from our own simulator, in a wind of 9 m/s. T01 is "
     "sound. Scour took 9 m of seabed from T02 an hour ago. T03 is twelve years old, with most of "
-    "its tower's life used. Three hours ago a disbond of 1.5 m opened on T04's second blade, and "
+    "its tower's life used. Five hours ago a disbond of 1.5 m opened on T04's second blade, and "
     "it is growing. Here four hours of data are enough for advice; a real farm waits for thirty "
     "days."
 )
 _TYPE = "nrel-5mw-monopile"
 _HOUR_S, _FOREVER_S = 3600, 10**9
 _WINDOW_S = WINDOW_NS // SECOND_NS
-_HISTORY_H = (4, 4, 4, 12)  # a rotor's baseline takes eight hours
+_HISTORY_H = (4, 4, 4, 14)  # a rotor's baseline takes eight hours
 _FAULTS = {
     1: Fault(kind="scour", turbine="T02", size=9, start=3 * _HOUR_S),
     3: Fault(
@@ -86,6 +86,7 @@ class DemoFeed:
             duration=_FOREVER_S,
             rate_hz=10,
             wind_ms=9,
+            stops_per_day=0,
             faults=(_FAULTS[number],) if number in _FAULTS else (),
         )
         farm = SimulatedFarm(scenario, self._catalogue.types[_TYPE], self._catalogue.designs[_TYPE])

@@ -1,12 +1,16 @@
 """rotorwatch plan"""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from support import write_csv
+from rotorwatch.detectors.life.derated import pooled, runs_at
+from rotorwatch.models.advice.response import FULL, STOP, Setting
+from rotorwatch.services.config.catalogue import shipped_catalogue
+from support import ROOT, write_csv
 
 
 def test_maintenance_compares_the_policies_and_repeats_with_its_seed(cli):
@@ -88,3 +92,90 @@ def test_inspection_takes_a_scenario_or_a_stored_turbines_welds(cli):
 def test_impossible_input_is_refused_by_name(cli, study, text, message):
     Path("s.toml").write_text(text)
     assert message in cli("plan", study, "s.toml").refusal
+
+
+def test_derating_tabulates_each_mode_and_advises_on_a_scenario(cli):
+    effects = {
+        (e["mode"], e["rating"]): e for e in cli("plan", "derating", "--json").json["effects"]
+    }
+    assert effects[2, 0.8]["energy"] == pytest.approx(0.8, abs=0.02)
+    assert effects[2, 0.8]["energy"] < effects[1, 0.8]["energy"] < effects[3, 0.8]["energy"]
+    assert "Mode 3 at 85%" in cli("plan", "derating").out
+    found = cli("plan", "derating", "--disbond", 1.5, "--plot", "d.svg", "--json").json
+    assert found["simulated_cost"]["mean"] == pytest.approx(
+        found["advice"]["repair"]["cost"], rel=0.05
+    )
+    assert Path("d.svg").stat().st_size > 1000
+    assert "K_t is 173" in cli("plan", "derating", "--disbond", 1.5).out
+    Path("few.toml").write_text("truth = { turbines = 2, found_at_m = 2 }")
+    assert "perfect knowledge" in cli("plan", "derating", "few.toml", "--lives", 10).out
+
+
+def test_visits_and_derating_read_the_inspections_in_a_store(cli):
+    Path("scada.csv").write_text(
+        "time,wind_speed\n"
+        + "".join(f"2026-03-0{1 + n // 24}T{n % 24:02}:00Z,9\n" for n in range(72))
+    )
+    for turbine, size_m in (("A", 0.5), ("B", 0.55)):
+        cli("replay", "scada.csv", "--turbine", turbine, "--type", "nrel-5mw-monopile")
+        if turbine == "A":
+            assert cli("plan", "visits", "--store", "rotorwatch-store", "--json").json == {
+                "trips": []
+            }
+        entry = (
+            "--turbine",
+            turbine,
+            "--start",
+            "2026-03-03",
+            "--note",
+            "rope access",
+            "--by",
+            "x",
+        )
+        assert (
+            f"blade2: {size_m} m"
+            in cli("edit", "inspection", "--blade", 2, "--size", size_m, *entry).out
+        )
+    (trip,) = cli("plan", "visits", "--store", "rotorwatch-store", "--json").json["trips"]
+    assert [job["turbine"] for job in trip["jobs"]] == ["B", "A"]
+    alone = cli("plan", "derating", "--store", "rotorwatch-store", "--turbine", "A", "--json").json
+    assert alone["advice"]["defects"][0]["size_m"]["p50"] == pytest.approx(0.5, rel=0.01)
+    assert "--turbine" in cli("plan", "derating", "--store", "rotorwatch-store").refusal
+    assert "Mode 1 at 80%" in cli("edit", "rating", 0.8, "--mode", 1, *entry).out
+
+
+def test_the_example_visits_share_trips_in_drawn_and_in_recorded_weather(cli, data):
+    example = ROOT / "examples/visits.toml"
+    weather = ("--weather", data / "metocean/alpha_ventus_weather_2002_2014.pqt")
+    found = cli("plan", "visits", example, *weather, "--json").json
+    assert found["cost"] < found["cost_alone"]
+    assert "with a trip for each" in cli("plan", "visits", example, "--plot", "v.png").out
+
+
+@pytest.mark.parametrize(
+    ("study", "text", "words"),
+    [
+        ("derating", "disbonds.a.size_m = -1", "size_m"),
+        ("derating", 'hot_spots.a = { load = "mast", used = 0.5, per_year = 0.1 }', "load must be"),
+        ("derating", "advice.growth.unwatched = 1.5", "advice.growth.unwatched"),
+        ("derating", 'type = "generic"\nlives = 10', "rated_kw"),
+        ("visits", "", "[turbines.T01]"),
+        ("visits", 'type = "generic"\nturbines.A.size_m = 1', "rated_kw"),
+    ],
+)
+def test_an_impossible_blade_study_is_refused_by_name(cli, study, text, words):
+    Path("bad.toml").write_text(text)
+    assert words in cli("plan", study, "bad.toml").refusal
+
+
+def test_a_designs_derating_tables_follow_its_power_curve_and_are_named_in_a_type(cli):
+    design = shipped_catalogue().designs["nrel-5mw-land"]
+    runs = {s: pooled(runs_at(design, s, [18.0], [1]))[0] for s in (FULL, Setting(0.8, 1), STOP)}
+    assert [figures[0] for figures in runs.values()] == pytest.approx([5000, 4000, 0], abs=25)
+    shipped = (ROOT / "services/config/derating/nrel-5mw-land.toml").read_text()
+    Path("own.toml").write_text(re.sub(r'source = ".*"\ndesign = ".*"', 'source = "ours"', shipped))
+    Path("type.toml").write_text('based_on = "generic"\nderating = "own.toml"')
+    assert cli("plan", "derating", "--type", "type.toml", "--json").json["source"] == "ours"
+    assert not any(
+        k.derating.borrowed for n, k in shipped_catalogue().types.items() if n != "generic"
+    )

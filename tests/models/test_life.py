@@ -7,13 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from rotorwatch.models.advice.derating import AdviceRules, Outlook, advise
 from rotorwatch.models.advice.energy import PowerCurve, WindClimate
 from rotorwatch.models.fatigue.life import (
     DAY_S,
     YEAR_S,
     Amount,
-    LifeBand,
     LifeUncertainty,
     Prospect,
     Usage,
@@ -94,62 +92,3 @@ def test_the_energy_is_the_integral_of_the_capped_curve(rating):
     wind = stats.rayleigh(scale=8.5 * math.sqrt(2 / math.pi))
     expected = integrate.quad(lambda v: min((v / 11.4) ** 3, rating) * wind.pdf(v), 3, 25)[0]
     assert POWER.capacity_factor(WIND, rating) == pytest.approx(expected, rel=1e-5)
-
-
-def spot(p50, days=365.0, width=1.5, exponent=1.0, name="tower"):
-    return Outlook(
-        name, LifeBand(p50 / width, p50, p50 * width), days * DAY_S, ((4, 1.0),), exponent
-    )
-
-
-def advice(*spots):
-    return advise(spots, 20, POWER, WIND, AdviceRules())
-
-
-def test_a_turbine_that_reaches_its_target_continues():
-    found = advice(spot(25), spot(90, name="blade"))
-    assert (found.action, found.rating, found.energy_loss_fraction) == ("continue", 1.0, 0)
-    assert (found.limited_by, found.confidence) == ("tower", "established")
-
-
-@given(st.floats(1.3, 19.9))
-def test_the_rating_is_the_highest_whole_percentage_that_reaches_the_target(p50):
-    found = advice(spot(p50))
-    assert found.action == "derate"
-    assert p50 / found.rating**4 >= 20 * (1 - 1e-12) > p50 / (found.rating + 0.01) ** 4
-
-
-def test_derating_states_its_cost_and_the_curve_that_it_assumes():
-    found = advice(spot(10))
-    lost = POWER.capacity_factor(WIND) - POWER.capacity_factor(WIND, 0.84)
-    assert found.energy_loss_mwh_per_year == pytest.approx(lost * 5 * 8766)
-    assert f"rating of 84%, which costs {found.energy_loss_fraction:.1%}" in found.reason
-    assert "rating^1" in found.load_curve
-
-
-def test_the_spot_that_needs_the_lowest_rating_decides_and_not_the_shortest_lived():
-    found = advice(spot(10), spot(15, exponent=0.2, name="blade"))
-    assert (found.limited_by, found.rating) == ("blade", math.floor(100 * 0.75**1.25) / 100)
-
-
-@pytest.mark.parametrize("short", [spot(2, days=1 / 144, width=3), spot(10, days=5, width=3)])
-def test_too_little_evidence_does_not_derate_but_shows_what_it_points_to(short):
-    found = advice(short)
-    assert (found.action, found.rating, found.confidence) == ("continue", 1.0, "provisional")
-    assert found.indicated_rating < 1
-    assert "too little data" in found.reason
-
-
-def test_where_derating_cannot_help_the_advice_is_to_inspect_and_gives_up_no_energy():
-    found = advice(spot(10, exponent=0))
-    assert (found.action, found.rating, found.indicated_rating) == ("inspect", 1.0, None)
-    both = advice(spot(10, exponent=0), spot(10, name="blade"))
-    assert (both.action, both.limited_by, both.rating) == ("inspect", "tower", 0.84)
-
-
-def test_a_life_that_is_used_up_calls_for_inspection_at_once():
-    assert advice(spot(0, days=1 / 144)).action == "inspect"
-
-
-def test_with_no_life_known_the_advice_says_that_nothing_supports_it():
-    assert advice().confidence == "none"
