@@ -1,4 +1,4 @@
-"""One turbine's advice, from its stored totals to the finished sentences, beside its whole status."""
+"""One turbine's advice, from its stored totals to the finished sentences, beside its status."""
 
 import os
 

@@ -26,8 +26,9 @@ def main() -> None:
             print(f"Mode {mode} at 95%: power {ratios[0]:.1%}")
             for place, (load, slope) in enumerate(zip(LOADS, SLOPES, strict=True), 1):
                 single = (runs[:, place] / full[:, place]) ** slope
+                band = f"{lows[place]:.1%} to {highs[place]:.1%}"
                 print(
-                    f"  {load:14} load {ratios[place]:.1%} ({lows[place]:.1%} to {highs[place]:.1%})"
+                    f"  {load:14} load {ratios[place]:.1%} ({band})"
                     f", damage {ratios[place] ** slope:.0%}; single runs {single.min():.0%} to "
                     f"{single.max():.0%}"
                 )

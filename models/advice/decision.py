@@ -14,7 +14,7 @@ from rotorwatch.models.advice.prognosis import Belief, Reading, exposure_to
 from rotorwatch.models.advice.records import Band, DefectStatus, Option
 from rotorwatch.models.advice.repair import Appraisal, Plan, Prospects, ranked, steady
 from rotorwatch.models.advice.response import FULL, Setting
-from rotorwatch.models.advice.rules import TIERS, Growth
+from rotorwatch.models.advice.rules import TIERS
 from rotorwatch.models.advice.seasons import Forecast, Year
 from rotorwatch.models.advice.sparing import Lives, Outlook, shortest
 from rotorwatch.models.arrays import Flags
@@ -33,9 +33,6 @@ class Defect:
     readings: Sequence[Reading]
     watched: bool
     load_error: float = 0.0
-
-    def belief(self, growth: Growth) -> Belief:
-        return Belief.of(self.readings, growth, self.load_error)
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,10 @@ class Decision:
         self.rules, self.priced = self.year.works.rules, bool(self.year.works.power.rated_kw)
         self.lives = Lives(situation.outlooks, situation.years_needed, self.year)
         self.usual, self.safe = self.lives.choose(standing.usual if standing else None, reviewing)
-        self.beliefs = [defect.belief(self.rules.growth) for defect in situation.defects]
+        self.beliefs = [
+            Belief.of(d.readings, self.rules.growth, self.year.storminess, d.load_error)
+            for d in situation.defects
+        ]
         plan = None
         if self.beliefs and self.priced:
             plan = steady(

@@ -36,7 +36,8 @@ class Reading:
 @dataclass(frozen=True)
 class Belief:
     """Rates in metres a year at 1 m, each with its weight and the progress that it implies now.
-    `deviation` is that of the progress round those, and `scatter` that of the growth to come."""
+    `deviation` is that of the progress round those, and `scatter` that of the growth to come under
+    a known load. `storminess` is the variance of the exposure to come, over its mean."""
 
     growth: Growth
     rates: Floats
@@ -44,9 +45,16 @@ class Belief:
     made: Floats
     deviation: float
     scatter: float
+    storminess: float = 0.0
 
     @classmethod
-    def of(cls, readings: Sequence[Reading], growth: Growth, load_error: float = 0.0) -> "Belief":
+    def of(
+        cls,
+        readings: Sequence[Reading],
+        growth: Growth,
+        storminess: float = 0.0,
+        load_error: float = 0.0,
+    ) -> "Belief":
         """Bayes' rule, by generalised least squares for each rate."""
         size, error, since, detected = np.array([[*vars(r).values()] for r in readings]).T
         exponent, fitted = growth.size_exponent, size
@@ -74,7 +82,8 @@ class Belief:
         weights = np.exp(np.interp(scores, _SCORES, logs - logs.max()))
         made = height[0] + rates * height[1]
         scatter = round(math.hypot(growth.scatter, load_error), 2)
-        return cls(growth, rates, weights / weights.sum(), made, moments[0, 0] ** -0.5, scatter)
+        deviation = moments[0, 0] ** -0.5
+        return cls(growth, rates, weights / weights.sum(), made, deviation, scatter, storminess)
 
     @cached_property
     def size_m(self) -> float:
@@ -120,17 +129,24 @@ class Belief:
     def _passing(self, size_m: float, made: Floats, deviation: float) -> Floats:
         short = progress(size_m, self.growth.size_exponent) - made
         chances = ndtr((np.outer(EXPOSURES, self.rates) - short) / deviation) @ self.weights
-        return np.asarray(np.append(chances[0], _blur(self.scatter) @ chances[1:]))
+        return np.asarray(np.append(chances[0], _blur(self.scatter, self.storminess) @ chances[1:]))
 
     def _quantile(self, values: Floats, share: float) -> float:
         return float(np.interp(share, np.cumsum(self.weights) - self.weights / 2, values))
 
 
+def luck(scatter: float, storminess: float) -> tuple[Floats, Floats]:
+    """The mean and the deviation of the logarithm of what is felt, when each of EXPOSURES after the
+    first is expected."""
+    weather = np.log1p(storminess / EXPOSURES[1:])
+    return np.log(EXPOSURES[1:]) - weather / 2, np.sqrt(scatter**2 + weather)
+
+
 @lru_cache(maxsize=64)
-def _blur(scatter: float) -> Floats:
-    logs = np.log(EXPOSURES[1:])
-    kernel = np.exp(-((np.subtract.outer(logs, logs) / scatter) ** 2) / 2)
-    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True))
+def _blur(scatter: float, storminess: float) -> Floats:
+    logs, (means, deviations) = np.log(EXPOSURES[1:]), luck(scatter, storminess)
+    edges = np.concatenate([[-np.inf], (logs[1:] + logs[:-1]) / 2, [np.inf]])
+    return np.asarray(np.diff(ndtr((edges - means[:, None]) / deviations[:, None])))
 
 
 def exposure_to(chances: Floats, share: float) -> float:

@@ -18,12 +18,13 @@ from rotorwatch.models.advice.horizon import Horizon
 from rotorwatch.models.advice.prognosis import EXPOSURES, Belief
 from rotorwatch.models.advice.response import FULL, STOP, Setting
 from rotorwatch.models.advice.rules import TIERS
+from rotorwatch.models.advice.seasons import OVERSHOOT
 from rotorwatch.models.arrays import Flags, Floats, summed
 from rotorwatch.models.planning.access import YEAR
 
 PARTS = ("energy", "wear", "repair", "failure", "visit")
 _GUARD_SCORE, _LEAST_MARGIN = 2.0, 0.95  # a guard lies this far below its tier
-_REACTION_DAYS = 2  # from the length that calls for a stop to the stop
+_REACTION_DAYS = 1  # in which no guard can act
 _BLADE_OFF, _FAILURE = TIERS.index("blade_off"), TIERS.index("failure")
 # A plan that stands gives way to one that saves this share, or when its risk is so many limits.
 _WORTH_A_CHANGE, _TOLERATED = 0.03, 2.0
@@ -80,9 +81,9 @@ class Prospects:
         self._stopped = [np.zeros_like(horizon.exposure)]
         worst = max(beliefs, key=lambda belief: belief.size_m)
         margin = min(math.exp(-_GUARD_SCORE * worst.error), _LEAST_MARGIN)
-        self._overshoot = float(ndtr(math.log(margin) / worst.error))
+        self._overshoot = OVERSHOOT + float(ndtr(math.log(margin) / worst.error))
         for tier, size_m in list(zip(TIERS, rules.repairs.sizes_m, strict=True))[1:]:
-            guard_m = worst.before(margin * size_m, horizon.exposure[0, _REACTION_DAYS])
+            guard_m = worst.before(margin * size_m, horizon.year.burst)
             if watched and worst.size_m < guard_m:
                 self.guards_m[tier] = guard_m
                 curve = _any([belief.reading(guard_m) for belief in beliefs])
@@ -100,20 +101,14 @@ class Prospects:
         self._wear = np.outer(np.zeros(len(self.settings)) if wear is None else wear, spans)
         self._lost = np.diff(earned - horizon.earned)
         failed = self._reached[-1]
-        self._failure = summed(np.diff(failed) * _between(self._events[_FAILURE]))
         self._sound, self._stop = 1 - _between(failed), self.settings.index(STOP)
-        self._reacting = np.minimum(failed, failed[:, _REACTION_DAYS, None])
-        costs = self._lost + self._wear
-        self.running = np.array(
-            [self._run(costs, g) + self._share(g) * self._failure for g in range(len(self.guards))]
-        )
-        self.repairs = np.array([self._repair(g) for g in range(len(self.guards))])
-        self.risks = np.array(
-            [
-                self._share(g) * failed + (1 - self._share(g)) * self._reacting
-                for g in range(len(self.guards))
-            ]
-        )
+        guards, costs = range(len(self.guards)), self._lost + self._wear
+        self._chances = [self._tiers(guard) for guard in guards]
+        event = _between(self._events[_FAILURE])
+        self._failures = [summed(np.diff(chances[_FAILURE]) * event) for chances in self._chances]
+        self.running = np.array([self._run(costs, g) + self._failures[g] for g in guards])
+        self.repairs = np.array([self._repair(guard) for guard in guards])
+        self.risks = np.array([chances[_FAILURE] for chances in self._chances])
 
     def table(self, booked: Sequence[int], job: int = 0) -> tuple[Floats, Floats]:
         """The cost without the visit, and the risk, by guard, setting and booked day. The last
@@ -135,10 +130,10 @@ class Prospects:
             self._run(self._lost, guard),
             self._run(self._wear, guard),
             self.repairs[guard] * repairing,
-            self._share(guard) * self._failure,
+            self._failures[guard],
         )
         parts = [*(float(figure[row] @ when) for figure in figures), visit]
-        chances = [float(chance[row] @ when) for chance in self._tiers(guard)]
+        chances = [float(chance[row] @ when) for chance in self._chances[guard]]
         return Appraisal(
             plan,
             dict(zip(PARTS, parts, strict=True)),
@@ -168,13 +163,17 @@ class Prospects:
         held = TIERS.index(name) if name else len(TIERS)
         beyond = []
         for tier, chance in enumerate(self._reached, _BLADE_OFF):
-            late = self._overshoot * self._stopped[guard] if tier == held < _FAILURE else 0.0
-            guarded = np.minimum(chance[:, :1] + late, chance) if tier >= held else chance
+            late = self._overshoot * self._stopped[guard] if tier == held else 0.0
+            guarded = (
+                np.minimum(chance[:, _REACTION_DAYS, None] + late, chance)
+                if tier >= held
+                else chance
+            )
             beyond.append(share * chance + (1 - share) * guarded)
         return [1 - beyond[0], beyond[0] - beyond[1], beyond[1] - beyond[2], beyond[2]]
 
     def _repair(self, guard: int) -> Floats:
-        found = zip(self._tiers(guard)[:_FAILURE], self._events, strict=False)
+        found = zip(self._chances[guard][:_FAILURE], self._events, strict=False)
         return np.asarray(sum(chance * cost for chance, cost in found))
 
 

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import gamma
 
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.advice.response import DeratingTables, Setting, response_of
@@ -19,7 +20,10 @@ from rotorwatch.models.planning.access import YEAR, Days, Waves, drawn_days
 
 LONGEST_WAIT = 185  # days; a longer one is taken as that long
 _WINDS, _WEATHER_YEARS, _POOLED_DAYS = 44, 300, 15
-_FORECAST_SHAPE = 5.0  # Weibull's, of ten-minute winds round a day's forecast mean
+_DAY_SHAPE = 5.0  # Weibull's, of ten-minute winds round their day's mean
+DAY_MEANS_MS = np.arange(0.25, 40, 0.5)
+_SPELL_DAYS = 2.0  # so many days' loads count as one draw
+OVERSHOOT = 0.05  # the share of the exposure that comes in what exceeds a `burst`
 
 
 @dataclass(frozen=True)
@@ -105,9 +109,38 @@ class Year:
 
     def forecast(self, winds_ms: Sequence[float]) -> tuple[Floats, Floats]:
         """The energy and the exposure on days with these mean winds."""
-        shares = [weibull_shares(self.edges_ms, max(v, 0.1), _FORECAST_SHAPE) for v in winds_ms]
+        shares = [weibull_shares(self.edges_ms, max(v, 0.1), _DAY_SHAPE) for v in winds_ms]
         table = np.reshape(shares, (len(winds_ms), _WINDS)).T
         return self.mwh_at @ table, self.exposure_at @ table
+
+    @cached_property
+    def by_day_mean(self) -> tuple[Floats, Floats, Floats]:
+        """At each of DAY_MEANS_MS: the energy and the exposure of every setting, and by the day of
+        the year the share of such days. They add up to the year's figures."""
+        works = self.works
+        whole, within = (_second_moment(shape) for shape in (works.weibull_shape, _DAY_SHAPE))
+        shapes = np.linspace(0.5, 30, 600)
+        shape = np.interp(-whole / within, -_second_moment(shapes), shapes)
+        edges_ms = np.append(DAY_MEANS_MS - DAY_MEANS_MS[0], np.inf)
+        shares = _daily_shares(edges_ms, works, float(shape))
+        mwh, exposure = self.forecast(DAY_MEANS_MS.tolist())
+        days = shares.sum(axis=0)
+        return mwh * self.mwh[0].sum() / (mwh[0] @ days), exposure / (exposure[0] @ days), shares
+
+    @cached_property
+    def storminess(self) -> float:
+        """The variance of a span's exposure, over its mean. At a high slope a few storms do most of
+        a year's growth."""
+        _, exposure, shares = self.by_day_mean
+        return _SPELL_DAYS * float((shares @ exposure[0] ** 2 - (shares @ exposure[0]) ** 2).sum())
+
+    @cached_property
+    def burst(self) -> float:
+        """The exposure that may come in one day, before anybody can act."""
+        _, exposure, shares = self.by_day_mean
+        sizes = np.sort(np.append(exposure[0], 0.0))[::-1]
+        beyond = np.maximum(exposure[0] - sizes[:, None], 0) @ shares.sum(axis=0)
+        return float(np.interp(OVERSHOOT, beyond, sizes))
 
     def waits(self, job: int = 0) -> Floats:
         """By the day of the year on which a crew is ready: the chance of each number of days
@@ -126,15 +159,24 @@ def year_of(works: Works) -> Year:
     power, rules = works.power, works.rules
     edges_ms = np.linspace(power.cut_in_ms, power.cut_out_ms, _WINDS + 1)
     winds_ms = (edges_ms[:-1] + edges_ms[1:]) / 2
-    means_ms = works.mean_wind_ms * (1 + rules.wind_season * (works.waves or Waves()).swing)
-    scales_ms = means_ms[:, None] / math.gamma(1 + 1 / works.weibull_shape)
-    shares = -np.diff(np.exp(-((edges_ms / scales_ms) ** works.weibull_shape)))
+    shares = _daily_shares(edges_ms, works, works.weibull_shape)
     response = response_of(works.tables, works.settings, tuple(winds_ms), power.rated_wind_ms)
     sizes = response.size({f"blade1_{rules.growth.load}": 1.0})
     wear = (sizes / sizes.max()) ** works.slope
     daily_mwh = 24 * works.availability * (power.rated_kw or 1e3) / 1e3
     exposure = wear / (shares @ wear[0]).sum()
     return Year(works, works.settings, edges_ms, daily_mwh * response.power, exposure, shares)
+
+
+def _daily_shares(edges_ms: Floats, works: Works, shape: float) -> Floats:
+    means_ms = works.mean_wind_ms * (1 + works.rules.wind_season * (works.waves or Waves()).swing)
+    scales_ms = means_ms[:, None] / math.gamma(1 + 1 / shape)
+    return -np.diff(np.exp(-((edges_ms / scales_ms) ** shape)))
+
+
+def _second_moment(shape: Floats | float) -> Floats:
+    """Of a Weibull variable whose mean is 1."""
+    return np.asarray(gamma(1 + 2 / shape) / gamma(1 + 1 / shape) ** 2)
 
 
 def day_of_year(day: date) -> int:

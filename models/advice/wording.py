@@ -93,8 +93,8 @@ def plan(decision: Decision, advice: Advice, found: Appraisal) -> str:
         days = _days(decision.days_to(decision.next_tier, row))
         how = (
             f"{setting.label} costs {decision.loss(row):.1%} of the energy and leaves "
-            f"{decision.year.exposure[row].sum():.0%} of the growth, which through the seasons makes "
-            f"that {days}. Run so"
+            f"{decision.year.exposure[row].sum():.0%} of the growth, which through the seasons "
+            f"makes that {days}. Run so"
         )
     text = "Stop" if setting == STOP else how
     if repair.on and repair.book_by:

@@ -33,8 +33,8 @@ class Policy:
 
 @dataclass(frozen=True)
 class Case:
-    """The truth. The arrays run from the day of detection to the turbine's end: each day's wind
-    bin, with -1 outside production; the first day from it on which work can begin; and the factors
+    """The truth. The arrays run from the day of detection to the turbine's end: each day's place
+    in DAY_MEANS_MS; the first day from it on which work can begin; and the factors
     on its growth and on its reading. An operator who is not `obeying` ignores a later stop."""
 
     found_on: date
@@ -70,7 +70,7 @@ class Episode:
 
     def run(self) -> Ending:
         case, rules, year = self._case, self._rules, self._policy.year
-        mwh, exposures = (np.pad(t, ((0, 0), (0, 1))) for t in (year.mwh_at, year.exposure_at))
+        mwh, exposures = year.by_day_mean[:2]
         discount = (1 + rules.costs["discount_rate"]) ** -(np.arange(len(case.winds)) / YEAR)
         worth = rules.costs["price_per_mwh"] * discount
         cost, row, look, booked, days_at = 0.0, 0, 0, None, np.zeros(len(self._settings), int)
@@ -119,16 +119,16 @@ class Episode:
         return [*self._looks, (exposure, log, len(self._pending))]
 
     def _belief(self) -> Belief:
-        case, growth = self._case, self._rules.growth
+        case, growth, storminess = self._case, self._rules.growth, self._policy.year.storminess
         if self._policy.knows:
             true = growth.model_copy(update={"size_exponent": case.size_exponent})
             rates, weights, made = np.array([[case.rate], [1.0], [self._made]])
-            return Belief(true, rates, weights, made, _KNOWN, growth.scatter)
+            return Belief(true, rates, weights, made, _KNOWN, growth.scatter, storminess)
         readings = [
             Reading(math.exp(log), self._noise / math.sqrt(days), self._exposure - exposure, True)
             for exposure, log, days in self._with_pending()
         ]
-        return Belief.of(readings, growth)
+        return Belief.of(readings, growth, storminess)
 
     def _replan(self, day: int, booked: int | None) -> Plan:
         case, policy = self._case, self._policy

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import msgspec
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import log_ndtr, ndtri
+from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from rotorwatch.models.advice.response import FULL, STOP, Setting
@@ -82,15 +82,13 @@ class World:
         ranks = rankdata(weather.height_m, axis=0)
         scores = _WIND_WITH_WAVES * ndtri((ranks - 0.5) / len(ranks))
         scores += math.sqrt(1 - _WIND_WITH_WAVES**2) * rng.standard_normal(ranks.shape)
-        means_ms = works.mean_wind_ms * (1 + works.rules.wind_season * waves.swing)
-        shape = works.weibull_shape
-        winds_ms = means_ms / math.gamma(1 + 1 / shape) * (-log_ndtr(-scores)) ** (1 / shape)
-        bins = np.searchsorted(year.edges_ms, winds_ms.ravel()) - 1
-        self._winds: Integers = np.where(bins < len(year.edges_ms) - 1, bins, -1)
-        self._waits = np.zeros(len(bins), int)
+        below = np.cumsum(year.by_day_mean[2], axis=1)[:, :-1]
+        bins = np.array([np.searchsorted(*day) for day in zip(below, ndtr(scores.T), strict=True)])
+        self._winds: Integers = bins.T.ravel()
+        self._waits = np.zeros(bins.size, int)
         if works.waves or year.recorded:
             days = works.rules.repairs.up_tower_days
-            self._waits = weather.next_open(waves.limit_m, days) - np.arange(len(bins))
+            self._waits = weather.next_open(waves.limit_m, days) - np.arange(bins.size)
 
     def life(self, begun: date) -> list[tuple[int, Case]]:
         """Each disbond, with its day."""

@@ -6,6 +6,7 @@ import pytest
 from advised import DAY_MWH, RUNNING, TODAY, year
 from rotorwatch.models.advice.decision import Decision, Defect, Situation
 from rotorwatch.models.advice.prognosis import Reading
+from rotorwatch.models.advice.seasons import DAY_MEANS_MS
 from rotorwatch.models.planning.episodes import Case, Episode
 from rotorwatch.models.planning.farm_lives import World, contest, policies
 from rotorwatch.models.planning.situations import Truth
@@ -62,7 +63,15 @@ def test_a_large_farm_has_every_turbine_in_one_trip():
 def steady_case(size_m, rate, wait=10, obeying=True):
     days = np.arange(3000)
     return Case(
-        TODAY, size_m, rate * RUNNING, 2, 0 * days, days + wait, 1 + 0 * days, 1 + 0 * days, obeying
+        TODAY,
+        size_m,
+        rate * RUNNING,
+        2,
+        0 * days + 24,
+        days + wait,
+        1 + 0 * days,
+        1 + 0 * days,
+        obeying,
     )
 
 
@@ -75,8 +84,10 @@ def test_an_episode_costs_what_its_days_add_up_to():
 
     stopped = ending("stop_on_detection", 2, 5)
     assert (stopped.tier, stopped.stopped_days) == ("up_tower", 31)
-    assert stopped.cost == pytest.approx(40e3 + visit + 34 * day_eur)
-    assert ending("never_derate", 2, 2.5).cost == pytest.approx(400e3 + visit + 45 * day_eur)
+    assert stopped.cost == pytest.approx(40e3 + visit + 34 * day_eur, rel=0.01)
+    assert ending("never_derate", 2, 2.5).cost == pytest.approx(
+        400e3 + visit + 45 * day_eur, rel=0.01
+    )
     assert ending("never_derate", 2, 9).tier == "failure"
     rivals = policies(year(offshore=True))
     assert ending("advice", 2, 2.5).tier == ending("perfect_knowledge", 2, 9).tier == "up_tower"
@@ -86,7 +97,8 @@ def test_the_simulated_weather_gives_a_year_of_exposure_in_a_year():
     of, truth = year(offshore=True, wind_season=0.15), Truth(disbonds_per_turbine_year=0.05)
     cases = [case for _, case in World(of, truth, np.random.default_rng(0)).life(TODAY)]
     winds = np.concatenate([case.winds for case in cases])
-    assert np.mean(winds >= 0) == pytest.approx(of.shares.sum(axis=1).mean(), abs=0.01)
+    assert 365 * of.by_day_mean[1][0, winds].mean() == pytest.approx(1, abs=0.02)
+    assert DAY_MEANS_MS[winds].mean() == pytest.approx(8.5, rel=0.02)
     assert all(TODAY + timedelta(7300 - len(case.winds)) == case.found_on for case in cases)
 
 

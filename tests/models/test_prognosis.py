@@ -80,3 +80,12 @@ def test_chances_rise_with_load_and_fall_with_the_size_asked_for(seen, exponent)
     assert near.shape == EXPOSURES.shape
     assert np.all((far >= 0) & (far <= near + 1e-12) & (near <= 1 + 1e-12))
     assert np.diff(near).min() > -1e-9
+
+
+def test_storms_make_the_near_future_far_less_sure_and_keep_its_mean():
+    growth = Growth(metres_per_year=1, spread=0.01, scatter=0.01)
+    chances = Belief.of([Reading(2.0, 1e-3)], growth, storminess=0.05).reaching(2.5)
+    for exposure in (0.02, 0.1, 0.4):
+        felt = stats.lognorm(math.sqrt(math.log1p(0.05 / exposure)))
+        expected = felt.sf(0.1 * felt.mean() / exposure)
+        assert np.interp(exposure, EXPOSURES, chances) == pytest.approx(expected, rel=0.08)
