@@ -29,6 +29,10 @@ class Alert(msgspec.Struct, frozen=True):
     raised: datetime | None = None
     evidence: Evidence = msgspec.field(default_factory=dict)
 
+    @property
+    def key(self) -> str:
+        return f"{self.kind}/{self.subject}/{self.since:%Y-%m-%dT%H:%M:%SZ}"
+
 
 def moment_phrase(moment: datetime) -> str:
     return f"{moment.day} {moment:%B %H:%M} UTC"

@@ -1,18 +1,19 @@
 """Bringing a turbine's totals up to date with its summaries and its ten-minute records."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import groupby
 
 from rotorwatch.detectors.monitor.assessment import decision_on, folded_extents
 from rotorwatch.detectors.monitor.edits import passed
 from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS
-from rotorwatch.detectors.monitor.persistence import Changes, History
+from rotorwatch.detectors.monitor.persistence import Changes, History, encode
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import DAY_NS, Records
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.detectors.monitor.trend import Point, level_of
 
 # Late data is folded in from the mark before it. Closer marks would cost more space than time.
 # Records fold far faster than windows, so theirs are further apart.
@@ -25,18 +26,34 @@ def fold(plan: Plan, history: History, from_ns: int, changes: Changes) -> Totals
     """The totals with everything from a time on folded in, or folded in again. The marks and the
     alerts that this gives go into `changes`, whose unsaved parts stand in for the stored ones."""
     totals = history.totals()
-    totals = totals.copy() if from_ns > totals.through_ns else history.mark(from_ns) or Totals()
-    for step in steps(totals, plan, history, changes, _MARK_NS, _RECORDS_MARK_NS):
+    in_order = from_ns > totals.through_ns
+    totals = totals.copy() if in_order else history.mark(from_ns) or Totals()
+    before_ns = totals.through_ns + WINDOW_NS
+    changes.points_after_ns = None if in_order else before_ns
+
+    def note() -> None:
+        nonlocal before_ns
+        point = Point.of(totals.through_ns + WINDOW_NS, totals.books, totals.mode_sums, plan)
+        changes.points[point.end_ns] = level_of(before_ns, point.end_ns), encode(point)
+        before_ns = point.end_ns
+
+    for step in steps(totals, plan, history, changes, (_MARK_NS, _RECORDS_MARK_NS), note):
         if isinstance(step, int):
             changes.marks[step] = totals.copy()
     return totals
 
 
 def steps(
-    totals: Totals, plan: Plan, history: History, changes: Changes, step_ns: int, stride_ns: int
+    totals: Totals,
+    plan: Plan,
+    history: History,
+    changes: Changes,
+    periods_ns: tuple[int, int],
+    folded: Callable[[], None] = lambda: None,
 ) -> Iterator[int | WindowSummary]:
     """Folds all that follows into the totals. It gives the time whenever they stand before a step
     with a window in it or a stride with a record, and what was trusted of each window."""
+    step_ns, stride_ns = periods_ns
     edits, ahead = changes.checkpoint.edits, _records(history, totals.through_ns + 1, changes)
 
     def review(next_ns: int, period_ns: int) -> None:
@@ -59,6 +76,7 @@ def steps(
             ends_ns = mark_ns + stride_ns, (first_ns // period_ns + 1) * period_ns, end_ns
             due, ahead = ahead.parted(min(*ends_ns, *told_ns))
             totals.add_records(due, plan, edits)
+            folded()
 
     for window in summaries(history, totals.through_ns + 1, changes):
         mark_ns = window.start_ns // step_ns * step_ns
@@ -71,6 +89,7 @@ def steps(
         review(window.start_ns, _REVIEW_NS)
         trusted, alerts = totals.add(window, record, plan, edits)
         changes.alerts += alerts
+        folded()
         yield trusted
     yield from records_until(LAST_NS)
 

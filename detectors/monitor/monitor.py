@@ -197,7 +197,7 @@ class Monitor:
         """Folds everything again, and changes nothing. It gives the running totals with what was
         trusted of each window, and alone between steps of whole windows and at the end."""
         totals, unsaved = Totals(), self._with_open_windows()
-        for step in steps(totals, self.plan, self._history, unsaved, step_ns, step_ns):
+        for step in steps(totals, self.plan, self._history, unsaved, (step_ns, step_ns)):
             yield totals, None if isinstance(step, int) else step
         yield totals, None
 

@@ -97,6 +97,9 @@ class Changes:
     records: dict[int, Day] = field(default_factory=dict)
     marks: dict[int, Totals] = field(default_factory=dict)
     alerts: list[Alert] = field(default_factory=list)
+    # The trend, by its end: each point's level and bytes. Stored ones after a time are replaced.
+    points: dict[int, tuple[int, bytes]] = field(default_factory=dict)
+    points_after_ns: int | None = None
 
 
 class History(Protocol):

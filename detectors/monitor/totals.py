@@ -11,7 +11,7 @@ from rotorwatch.detectors.monitor.disbonds import Disbonds
 from rotorwatch.detectors.monitor.edits import Edit, passed, setting_at, unstruck
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.detectors.monitor.health import Health
-from rotorwatch.detectors.monitor.modes import LatestMode
+from rotorwatch.detectors.monitor.modes import LatestMode, mode_statuses
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.rotor import AngleSource
@@ -21,6 +21,7 @@ from rotorwatch.detectors.monitor.summary import (
     merge_maps,
 )
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
+from rotorwatch.detectors.monitor.trend import ModeSums, with_modes
 from rotorwatch.detectors.monitor.turning import turned
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.decision import Course
@@ -49,6 +50,7 @@ class Totals(msgspec.Struct):
     disbonds: Disbonds = msgspec.field(default_factory=Disbonds)
     course: Course | None = None  # as the last review left it
     review_due: bool = False
+    mode_sums: ModeSums = msgspec.field(default_factory=dict)
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
@@ -104,10 +106,14 @@ class Totals(msgspec.Struct):
             if name not in self.torques or self.torques[name].limit_knm != torques.limit_knm:
                 self.torques[name] = TorqueTotal(torques.limit_knm)
             self.torques[name].add(window.start_ns, torques)
+        found_now: dict[str, LatestMode] = {}
         for name, estimate in window.modes.items():
             latest = LatestMode(estimate, window.start_ns, window.conditions)
             if latest.replaces(self.modes.get(name)):
                 self.modes[name] = latest
+                found_now |= {name: latest} if estimate.frequency_hz else {}
+        statuses = mode_statuses(plan.turbine, found_now, self.health.modes)
+        self.mode_sums = with_modes(self.mode_sums, statuses)
         self.through_ns = self.window_ns = window.start_ns
         self.windows += 1
         return window, alerts

@@ -17,7 +17,7 @@ from rotorwatch.detectors.rotor.indicators import WEIGHT, Indicators, indicators
 from rotorwatch.detectors.rotor.observation import RotorWindow
 from rotorwatch.detectors.rotor.report import alert_of
 from rotorwatch.detectors.rotor.status import RotorStatus, rotor_status
-from rotorwatch.models.arrays import Flags, Records
+from rotorwatch.models.arrays import Flags, Floats, Records
 from rotorwatch.models.turbine.signatures import FAULTS, DisbondLaw, Signatures
 
 _ROW = np.dtype(baseline.FIELDS + sequential.FIELDS)
@@ -112,6 +112,19 @@ class RotorWatch(msgspec.Struct):
         if tested.any() and self.averaged % _ROUND == 0 and (self.raised or table["moved"].any()):
             return self._review(Averages(self.names, table), window_ns, conditions.temperature_c)
         return []
+
+    def expected(self, seen: RotorWindow, conditions: Conditions) -> dict[str, Floats]:
+        """What the baseline has for each indicator that it has learnt, in a window's conditions."""
+        watched, table = (
+            indicators(seen, conditions, dict(self.units)),
+            np.frombuffer(self.packed, _ROW),
+        )
+        rows = {name: table[place] for place, name in enumerate(self.names)}
+        return {
+            name: terms @ rows[name]["coefficients"]
+            for name, terms in zip(watched.names, watched.terms, strict=True)
+            if name in rows and rows[name]["learnt"] >= BASELINE_WINDOWS
+        }
 
     def _law(self) -> DisbondLaw | None:
         return self.law and DisbondLaw(

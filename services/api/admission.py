@@ -15,7 +15,7 @@ class Admission:
     """Used only from the event loop, so its counts need no lock."""
 
     def __init__(self) -> None:
-        self._bytes = self._requests = 0
+        self._bytes = self.requests = 0
 
     @asynccontextmanager
     async def body_of(self, request: Request) -> AsyncIterator[bytes]:
@@ -33,11 +33,11 @@ class Admission:
                     raise too_large
                 if self._bytes > MOST_BYTES:
                     raise busy
-            if self._requests >= MOST_REQUESTS:
+            if self.requests >= MOST_REQUESTS:
                 raise busy
-            self._requests, admitted = self._requests + 1, True
+            self.requests, admitted = self.requests + 1, True
             body, chunks = b"".join(chunks), []
             yield body
         finally:
             self._bytes -= size
-            self._requests -= admitted
+            self.requests -= admitted

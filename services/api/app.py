@@ -6,19 +6,24 @@ from importlib.metadata import version
 
 import msgspec
 from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
 from prometheus_client.exposition import choose_encoder
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
+from rotorwatch.services.api.access import FRAMES, Gate, Offer, unavailable
 from rotorwatch.services.api.admission import Admission
+from rotorwatch.services.api.answers import as_json
 from rotorwatch.services.api.edits import add_edit_routes
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, Refusal, take_in
-from rotorwatch.services.api.metrics import Metrics
+from rotorwatch.services.api.metrics import registry_of
 from rotorwatch.services.api.openapi import Schemas
+from rotorwatch.services.api.room import add_room_routes
 from rotorwatch.services.api.wire import BINARY_TYPE, JSON_TYPE, JsonFrame
-from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.drivers.pipeline import Pipeline
+from rotorwatch.services.room.board import Board
 from rotorwatch.services.store.database import StaleWriteError
 
 _LISTING_BUDGET_S = 2.0
@@ -30,22 +35,20 @@ class AlertHistory(msgspec.Struct, frozen=True):
     alerts: list[Alert]
 
 
-def _json(record: object, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(record), status, media_type=JSON_TYPE)
-
-
-def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
-    """With `read_only` others write the store, and its turbines may be far too many to assess at
-    every request."""
+def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
+    """Where others write the store, its turbines may be far too many to assess at every request."""
+    fleet = board.fleet
     admission = Admission()
     # FastAPI's documentation pages load scripts from the internet; control rooms are offline.
     app = FastAPI(title="Rotorwatch", version=version("rotorwatch"), docs_url=None, redoc_url=None)
-    schemas, metrics = Schemas(app), Metrics(fleet)
+    schemas, metrics = Schemas(app), registry_of(board, pipeline)
+    pipeline.lag = lambda: {"http": admission.requests}
+    app.add_middleware(Gate, tokens=fleet.store.tokens, offer=offer)
     unknown = schemas.response("No such turbine.", Refusal)
 
     @app.exception_handler(HTTPException)
     def refused(_: Request, error: HTTPException) -> Response:
-        response = _json(Refusal(error.detail), error.status_code)
+        response = as_json(Refusal(error.detail), error.status_code)
         response.headers.update(error.headers or {})
         return response
 
@@ -53,15 +56,18 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
     @app.exception_handler(StaleWriteError)
     def store_unavailable(_: Request, error: Exception) -> Response:
         log.error("The store failed: %s", getattr(error, "orig", None) or type(error).__name__)
-        response = _json(Refusal("The store is unavailable. It is safe to send again."), 503)
-        response.headers["Retry-After"] = "5"
-        return response
+        return unavailable()
+
+    @app.exception_handler(RequestValidationError)
+    def malformed(_: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        return as_json(Refusal(f"{first['loc'][-1]}: {first['msg']}."), 422)
 
     @app.post(
-        "/api/v1/frames",
+        FRAMES,
         responses={
             200: schemas.response("Every frame is durable.", Acknowledgement, BatchAnswer),
-            403: schemas.response("The server is read-only.", Refusal),
+            403: schemas.response("The server, or the token, takes no frames.", Refusal),
             429: schemas.response("The server is busy. Send again.", Refusal),
             413: schemas.response("The body is too large.", Refusal),
             422: schemas.response(
@@ -82,21 +88,17 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
     async def post_frames(request: Request) -> Response:
         """Takes one frame or a list of them. Sending a frame again changes nothing."""
         binary = "msgpack" in request.headers.get("content-type", "")
-        if read_only:
-            raise HTTPException(403, "This server takes no frames. Send them to Kafka.")
         async with admission.body_of(request) as body:
-            answers, listed = await run_in_threadpool(take_in, fleet, body, binary)
-        for answer in answers:
-            metrics.record(answer)
+            answers, listed = await run_in_threadpool(take_in, fleet, body, binary, pipeline)
         refused = sum(isinstance(answer, Refusal) for answer in answers)
-        return _json(
+        return as_json(
             BatchAnswer(refused, answers) if listed else answers[0], 422 if refused else 200
         )
 
     @app.get("/api/v1/turbines", responses={200: schemas.response("The farm.", FarmStatus)})
     def get_turbines() -> Response:
         """Every turbine's status, from every sample acknowledged so far."""
-        return _json(FarmStatus(fleet.statuses(_LISTING_BUDGET_S if read_only else math.inf)))
+        return as_json(FarmStatus(fleet.statuses(math.inf if offer.frames else _LISTING_BUDGET_S)))
 
     @app.get(
         "/api/v1/turbines/{turbine:path}",
@@ -106,7 +108,7 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
         """One turbine's status."""
         if (status := fleet.status(turbine)) is None:
             raise HTTPException(404, f'There is no turbine "{turbine}".')
-        return _json(status)
+        return as_json(status)
 
     @app.get(
         "/api/v1/alerts",
@@ -116,15 +118,16 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
         """A turbine's active and ended alerts, from its closed windows."""
         if turbine not in fleet.store.versions():
             raise HTTPException(404, f'There is no turbine "{turbine}".')
-        return _json(AlertHistory(fleet.store.alerts(turbine)))
+        return as_json(AlertHistory(fleet.store.alerts(turbine)))
 
-    add_edit_routes(app, schemas, admission, fleet, read_only)
+    add_edit_routes(app, schemas, fleet)
+    add_room_routes(app, schemas, board, offer)
 
     @app.get("/metrics", response_class=Response)
     def get_metrics(request: Request) -> Response:
         """The Prometheus metrics."""
         encoder, content_type = choose_encoder(request.headers.get("accept", ""))
-        return Response(encoder(metrics.registry), media_type=content_type)
+        return Response(encoder(metrics), media_type=content_type)
 
     @app.get("/healthz")
     async def get_health() -> dict[str, str]:
@@ -136,9 +139,5 @@ def create_app(fleet: Fleet, read_only: bool = False) -> FastAPI:
         """Answers while the store does."""
         fleet.store.check()
         return {"status": "ready"}
-
-    @app.get("/", include_in_schema=False)
-    async def get_index() -> dict[str, str]:
-        return {"status": "/api/v1/turbines", "metrics": "/metrics", "openapi": "/openapi.json"}
 
     return app

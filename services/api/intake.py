@@ -11,6 +11,7 @@ from rotorwatch.detectors.monitor.monitor import Receipt
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import check_not_ahead, decode_frame, split_body
 from rotorwatch.services.drivers.fleet import OVER_HTTP, Arrival, Fleet
+from rotorwatch.services.drivers.pipeline import Pipeline
 
 log = logging.getLogger("rotorwatch")
 
@@ -44,12 +45,13 @@ class BatchAnswer(msgspec.Struct, frozen=True):
 
 
 def take_in(
-    fleet: Fleet, body: bytes, binary: bool
+    fleet: Fleet, body: bytes, binary: bool, pipeline: Pipeline
 ) -> tuple[list[Acknowledgement | Refusal], bool]:
     """An answer for each frame, and whether the frames came as a list."""
     try:
         encoded, listed = split_body(body, binary)
     except InputError as error:
+        pipeline.refuse()
         return [Refusal(str(error))], False
     now_ns = time.time_ns()
     answers: dict[int, Acknowledgement | Refusal] = {}
@@ -60,6 +62,7 @@ def take_in(
             by_turbine.setdefault(frame.turbine, {})[place] = frame
         except InputError as error:
             answers[place] = Refusal(str(error))
+            pipeline.refuse()
     for turbine, frames in by_turbine.items():
         outcome = fleet.ingest(
             turbine, list(frames.values()), arrival=Arrival(OVER_HTTP, [now_ns] * len(frames))

@@ -1,17 +1,18 @@
 """The Prometheus metrics. A figure that is not known has no sample, and is never zero."""
 
+import time
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.advice.records import Action
 from rotorwatch.models.fatigue.life import YEAR_S
-from rotorwatch.services.api.intake import Acknowledgement, Refusal
-from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.drivers.pipeline import Pipeline
+from rotorwatch.services.room.board import Board, Card
 
 # Prometheus gives up on a scrape after ten seconds. Turbines not reached keep their last figures.
 _SCRAPE_BUDGET_S = 4.0
@@ -36,6 +37,12 @@ _METRICS = {
     "alert": ("kind component subject severity", "1 for each active alert."),
     "advice": ("action", "1 for the action advised, 0 for the others."),
     "advised_rating_ratio": ("", "Advised power, as a share of rated power."),
+    "alert_handling": ("kind subject state", "1 for what operators have made of an active alert."),
+    "advised_mode": ("", "The derating mode that is advised, and 0 for none."),
+    "advice_undecided": ("", "1 while advice to act has been neither accepted nor declined."),
+    "failure_probability_ratio": ("hot_spot", "Chance of failure before the target date."),
+    "disbond_length_meters": ("component", "Median length of a disbond."),
+    "data_age_seconds": ("", "Time since the last sample. Records without dates have none."),
     "data_end_timestamp_seconds": ("", "When the next sample is due."),
 }
 
@@ -50,6 +57,7 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
     for name, spot in status.hot_spots.items():
         yield "damage_ratio", (name, spot.basis), spot.damage
         yield "life_used_ratio", (name, spot.basis), spot.life_used
+        yield "failure_probability_ratio", (name,), spot.failure_probability
         if life := spot.remaining_life_years:
             for percentile, years in (("10", life.p10), ("50", life.p50), ("90", life.p90)):
                 yield "remaining_life_seconds", (name, spot.basis, percentile), years * YEAR_S
@@ -70,12 +78,23 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
         for action in get_args(Action):
             yield "advice", (action,), action == status.advice.action
         yield "advised_rating_ratio", (), status.advice.rating
+        yield "advised_mode", (), status.advice.mode or 0
+    for defect in status.advice.defects:
+        yield "disbond_length_meters", (defect.component,), defect.size_m.p50
     yield "data_end_timestamp_seconds", (), status.end.timestamp() if status.end else None
 
 
+def _room_samples(card: Card) -> Iterator[Sample]:
+    for one in card.alerts:
+        yield "alert_handling", (one.alert.kind, one.alert.subject, one.state), 1
+    yield "advice_undecided", (), card.status.advice.action != "continue" and not card.decision
+    if card.data_end:
+        yield "data_age_seconds", (), max(time.time() - card.data_end.timestamp(), 0.0)
+
+
 class _StatusCollector(Collector):
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+    def __init__(self, board: Board) -> None:
+        self._board = board
 
     def collect(self) -> Iterable[Metric]:
         families = {
@@ -84,34 +103,16 @@ class _StatusCollector(Collector):
             )
             for name, (labels, text) in _METRICS.items()
         }
-        for status in self._fleet.statuses(_SCRAPE_BUDGET_S):
-            for name, labels, value in _samples(status):
+        statuses = self._board.fleet.statuses(_SCRAPE_BUDGET_S)
+        found = [(status.id, _samples(status)) for status in statuses]
+        found += [(card.status.id, _room_samples(card)) for card in self._board.cards()]
+        for turbine, samples in found:
+            for name, labels, value in samples:
                 if value is not None:
-                    families[name].add_metric((status.id, *labels), float(value))
+                    families[name].add_metric((turbine, *labels), float(value))
         return families.values()
 
 
-class Metrics:
-    def __init__(self, fleet: Fleet) -> None:
-        self.registry = CollectorRegistry()
-        self.registry.register(_StatusCollector(fleet))
-        ProcessCollector(registry=self.registry)
-        self._frames = Counter(
-            "rotorwatch_frames", "Frames posted.", ["result"], registry=self.registry
-        )
-        self._ignored = Counter(
-            "rotorwatch_ignored_channels",
-            "Channels of accepted frames that were not taken.",
-            registry=self.registry,
-        )
-        for result in ("counted", "repeated", "refused"):
-            self._frames.labels(result)
-
-    def record(self, answer: Acknowledgement | Refusal) -> None:
-        if isinstance(answer, Refusal):
-            self._frames.labels("refused").inc()
-        else:
-            self._frames.labels(
-                "repeated" if answer.repeated and not answer.counted else "counted"
-            ).inc()
-            self._ignored.inc(len(answer.ignored))
+def registry_of(board: Board, pipeline: Pipeline) -> CollectorRegistry:
+    pipeline.registry.register(_StatusCollector(board))
+    return pipeline.registry

@@ -33,3 +33,7 @@ class Schemas:
             "description": description,
             "content": {"application/json": {"schema": self.of(*kinds)}},
         }
+
+    def body(self, kind: Any) -> dict[str, Any]:
+        content = {"application/json": {"schema": self.of(kind)}}
+        return {"requestBody": {"required": True, "content": content}}

@@ -6,7 +6,7 @@ from typer import Option
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
-from rotorwatch.services.cli.live import log_to_stderr, prepare
+from rotorwatch.services.cli.live import DEFAULT_HOST, log_to_stderr, prepare
 from rotorwatch.services.cli.monitoring import mapped, moment_of, open_fleet
 from rotorwatch.services.cli.output import print_json, progress, say, warn
 
@@ -16,23 +16,33 @@ def worker(
     type_name: opt.TypeName = None,
     store: opt.StorePlace = opt.DEFAULT_STORE,
     config: opt.Config = None,
+    metrics_port: Annotated[
+        int | None, Option(min=1, max=65535, help="Serve this worker's lag and counts.")
+    ] = None,
+    host: opt.Host = DEFAULT_HOST,
+    anyone: opt.AllowAnyone = False,
 ) -> None:
     """Monitor the turbines of some partitions of Kafka's frames. More workers share them."""
     from tempfile import TemporaryDirectory
 
+    from rotorwatch.services.api.server import Exposure
     from rotorwatch.services.cluster.messages import announce
     from rotorwatch.services.cluster.topics import client_options
     from rotorwatch.services.cluster.worker import run_worker
     from rotorwatch.services.config.farm import load_farm
+    from rotorwatch.services.drivers.pipeline import Pipeline
 
     log_to_stderr()
     farm = load_farm(config, type_name)
     settings = farm.kafka_at(brokers or ())
     client_options(settings)  # a mistake in them is named before the store is made
+    Exposure(host, anyone).check(False, "A worker takes no tokens, so that needs --allow-anyone.")
     with open_fleet(store, farm) as fleet, TemporaryDirectory() as folder:
-        fleet.announce = announce
+        fleet.announce, pipeline = announce, Pipeline(fleet)
+        if metrics_port:
+            pipeline.serve(host, metrics_port)
         prepare(farm)
-        run_worker(fleet, settings, folder)
+        run_worker(fleet, settings, folder, pipeline)
 
 
 def publish(

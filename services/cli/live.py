@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from threading import TIMEOUT_MAX, Event, Thread, Timer
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,34 +44,52 @@ def serve(
     config: opt.Config = None,
     host: opt.Host = DEFAULT_HOST,
     port: opt.Port = DEFAULT_PORT,
+    opcua_port: opt.OpcuaPort = None,
+    certificate: Annotated[
+        Path | None, Option("--tls-certificate", help="A PEM file, for HTTPS and OPC UA.")
+    ] = None,
+    key: Annotated[Path | None, Option("--tls-key", help="Its key, if not in that file.")] = None,
+    anyone: opt.AllowAnyone = False,
+    no_frames: Annotated[
+        bool, Option("--no-frames", help="Be the page and the API over the workers' store.")
+    ] = False,
     read_only: Annotated[
-        bool, Option("--read-only", help="Take no frames: be the API over the workers' store.")
+        bool, Option("--read-only", help="The same, with no actions, edits or webhooks.")
     ] = False,
 ) -> None:
-    """Run the live service in one process: frames in; status and metrics out."""
-    from rotorwatch.services.api.server import listen, make_server
+    """Run the live service in one process: frames in; the page, status and metrics out."""
+    from rotorwatch.services.api.access import Offer
+    from rotorwatch.services.api.server import Exposure
     from rotorwatch.services.config.farm import Farm, load_farm
+    from rotorwatch.services.drivers.serving import serving
     from rotorwatch.services.drivers.silence import watching
     from rotorwatch.services.drivers.warm_up import compile_kernels
 
     log_to_stderr()
-    farm = load_farm(config, type_name)
-    listener, url = listen(host, port)
-    with listener, open_fleet(store, farm) as fleet, ExitStack() as stack:
-        if read_only:
-            compile_kernels(Farm().settings_for(""))
-        else:
+    farm, exposure = load_farm(config, type_name), Exposure(host, anyone, certificate, key)
+    offer = Offer(frames=not (no_frames or read_only), writable=not read_only)
+    with open_fleet(store, farm) as fleet, ExitStack() as stack:
+        remedy = "Add a token with `rotorwatch token add`, or give --allow-anyone."
+        exposure.check(bool(fleet.store.tokens.all()), remedy)
+        listener, url = exposure.listen(port)
+        stack.enter_context(listener)
+        server = stack.enter_context(serving(fleet, exposure, offer, opcua_port))
+        if offer.frames:
             prepare(farm)
             fleet.apply_settings()
             stack.enter_context(watching(fleet))
+        else:
+            compile_kernels(Farm().settings_for(""))
         warn(f"Listening on {url}")
         with suppress(KeyboardInterrupt):
-            make_server(fleet, read_only).run([listener])
+            server.run([listener])
 
 
 def demo(
     host: opt.Host = DEFAULT_HOST,
     port: opt.Port = DEFAULT_PORT,
+    opcua_port: opt.OpcuaPort = None,
+    anyone: opt.AllowAnyone = False,
     seed: Annotated[int, Option(min=0, help="Seeds the signals.")] = 1,
     seconds: Annotated[
         float | None, Option(min=0, help="Stop this long after the first status is printed.")
@@ -80,20 +99,28 @@ def demo(
     import signal
     from tempfile import TemporaryDirectory
 
-    from rotorwatch.services.api.server import listen, make_server
+    from rotorwatch.services.api.access import Offer
+    from rotorwatch.services.api.server import Exposure
     from rotorwatch.services.cli.status_view import show_farm
+    from rotorwatch.services.drivers.serving import serving
     from rotorwatch.services.simulation.demo import STORY, DemoFeed, demo_farm
     from rotorwatch.services.waiting import compiling
 
     log_to_stderr()
-    listener, url = listen(host, port)
+    exposure = Exposure(host, anyone)
+    exposure.check(False, "The demo has no tokens, so that takes --allow-anyone.")
+    listener, url = exposure.listen(port)
     stop = Event()
     for kind in (signal.SIGINT, signal.SIGTERM):
         signal.signal(kind, lambda *_: stop.set())
-    with listener, TemporaryDirectory() as folder, open_fleet(folder, demo_farm()) as fleet:
-        server = make_server(fleet)
-        serving = Thread(target=server.run, args=([listener],))
-        serving.start()
+    with (
+        listener,
+        TemporaryDirectory() as folder,
+        open_fleet(folder, demo_farm()) as fleet,
+        serving(fleet, exposure, Offer(notice=STORY), opcua_port) as server,
+    ):
+        thread = Thread(target=server.run, args=([listener],))
+        thread.start()
         try:
             say(STORY)
             say(f"Listening on {url}")
@@ -104,7 +131,7 @@ def demo(
                 say()
                 show_farm(fleet.statuses())
                 say()
-                say(f"Live at {url}/api/v1/turbines and {url}/metrics. Ctrl-C stops it.")
+                say(f"Live at {url}. Ctrl-C stops it.")
                 if seconds is not None:
                     ending = Timer(min(seconds, TIMEOUT_MAX), stop.set)
                     ending.daemon = True
@@ -112,4 +139,4 @@ def demo(
                 feed.run_live(stop)
         finally:
             server.should_exit = True
-            serving.join()
+            thread.join()

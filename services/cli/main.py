@@ -31,6 +31,7 @@ from rotorwatch.services.cli import (
     sensitivity,
     simulation,
     steady,
+    tokens,
     turbine,
     virtual,
     visits,
@@ -79,6 +80,7 @@ plan.command()(maintenance.maintenance)
 plan.command()(inspection_plan.inspection)
 app.add_typer(plan, name="plan")
 app.add_typer(editing.app, name="edit")
+app.add_typer(tokens.app, name="token")
 app.add_typer(model, name="model")
 
 

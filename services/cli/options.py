@@ -93,3 +93,9 @@ Brokers = Annotated[
 ]
 Host = Annotated[str, Option("--host", help="The address to listen on.")]
 Port = Annotated[int, Option("--port", min=0, max=65535, help="0 takes any free port.")]
+OpcuaPort = Annotated[
+    int | None, Option("--opcua-port", min=0, max=65535, help="Also serve OPC UA, as on 4840.")
+]
+AllowAnyone = Annotated[
+    bool, Option("--allow-anyone", help="Listen beyond loopback without tokens.")
+]

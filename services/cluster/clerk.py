@@ -39,12 +39,17 @@ def _is_outage(error: Exception) -> bool:
 class Clerk:
     """Waits out the database and the broker for as long as they are away."""
 
-    def __init__(self, fleet: Fleet, producer: Producer, stopping: Event) -> None:
+    def __init__(
+        self, fleet: Fleet, producer: Producer, stopping: Event, refused: Callable[[int], None]
+    ) -> None:
+        """`refused` hears of the frames that could not be read."""
+        self._refused = refused
         self._fleet, self._producer, self._stopping = fleet, producer, stopping
 
     def file(self, letters: Sequence[Letter]) -> None:
         """Once this returns, each frame is stored or among the dead letters."""
         faults = {letter.offset: list(letter.faults) for letter in letters}
+        self._refused(sum(map(len, faults.values())))
         by_turbine: dict[str, list[tuple[Letter, Frame]]] = {}
         for letter in letters:
             for frame in letter.frames:

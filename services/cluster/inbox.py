@@ -78,6 +78,9 @@ class Inbox:
     def holds(self, partition: int) -> bool:
         return partition in self._trays
 
+    def waiting(self, partition: int) -> int:
+        return len(tray.letters) if (tray := self._trays.get(partition)) else 0
+
     def put(self, letter: Letter, now_s: float) -> None:
         ends_window = any(f.end_ns // WINDOW_NS > f.start_ns // WINDOW_NS for f in letter.frames)
         wait_s = 0.0 if ends_window else _WAIT_PER_TURBINE_S * sum(self._turbines.values())

@@ -11,7 +11,6 @@ import msgspec
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.life.ledger import window_alone
 from rotorwatch.detectors.monitor.frames import to_datetime
-from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.fatigue.weights import equivalent_range
@@ -79,20 +78,16 @@ def _wrapped(news: News, place: int, data: object) -> Envelope[msgspec.Raw]:
 
 def _contents(news: News, alerts: Sequence[Alert]) -> Iterator[tuple[str, object]]:
     for summary in news.summaries:
-        yield SUMMARIES, _summary(summary, news.plan.turbine, news.plan.tracks)
+        yield SUMMARIES, summary_of(summary, news.plan.turbine, news.plan.tracks)
     for alert in alerts:
         yield ALERTS, alert
     if news.status:
         yield STATUS, news.status
-        if _advised(news.status) != _advised(news.status_before):
+        if news.advice_changed:
             yield ADVICE, news.status.advice
 
 
-def _advised(status: TurbineStatus | None) -> object:
-    return status and (status.advice.key, status.advice.confidence)
-
-
-def _summary(window: WindowSummary, turbine: Turbine, tracks: Mapping[str, Track]) -> Summary:
+def summary_of(window: WindowSummary, turbine: Turbine, tracks: Mapping[str, Track]) -> Summary:
     channels = {}
     for name, found in window.statistics.items():
         role, load = turbine.roles[name], None

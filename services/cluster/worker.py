@@ -9,6 +9,7 @@ import logging
 import os
 import time
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from threading import Event, Thread
 from typing import Any
 
@@ -23,6 +24,7 @@ from rotorwatch.services.cluster.producer import Producer
 from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
 from rotorwatch.services.config.secrets import read_secret
 from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.drivers.pipeline import Pipeline
 
 _TICK_S, _WATCH_S, _STOP_S = 0.05, 2.0, 25.0
 _LOG_APPEND_TIME = 1
@@ -87,14 +89,21 @@ class _Worker:
             self.crashed = True
             await self._app.crash(error)
 
+    def lag(self) -> dict[str, int]:
+        """In each of its own partitions: the messages that are unread, or read and not stored."""
+        found = {}
+        for number in dict(self._assigned):
+            with suppress(Exception):  # the consumer may be between two assignments
+                found[str(number)] = self._unread(number) + self._inbox.waiting(number)
+        return found
+
+    def _unread(self, number: int) -> int:
+        end = self._app.consumer.highwater(self._assigned[number]) or 0
+        return max(end - self._read_to.get(number, end), 0)
+
     def _caught_up(self) -> list[int]:
         """The partitions with nothing waiting: only there does silence mean a silent turbine."""
-
-        def behind(number: int) -> bool:
-            end = self._app.consumer.highwater(self._assigned[number])
-            return number in self._read_to and self._read_to[number] < (end or 0)
-
-        return [n for n in self._assigned if not behind(n) and not self._inbox.holds(n)]
+        return [n for n in self._assigned if not (self._unread(n) or self._inbox.holds(n))]
 
 
 def _limit_stop(app: Any, worker: _Worker) -> None:
@@ -118,7 +127,7 @@ def _credentials(settings: KafkaSettings) -> Any:
     return context and faust.SSLCredentials(context)
 
 
-def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
+def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str, pipeline: Pipeline) -> None:
     """Runs until a signal, and then exits the process. `folder` is for Faust's scratch files."""
     topics.create_topics(settings, (topics.FRAMES, *_OUTPUTS))
     loop = asyncio.new_event_loop()
@@ -148,7 +157,8 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str) -> None:
         loop=loop,
     )
     stopping, producer = Event(), Producer(settings, _OUTPUTS)
-    worker = _Worker(app, Clerk(fleet, producer, stopping))
+    worker = _Worker(app, Clerk(fleet, producer, stopping, pipeline.refuse))
+    pipeline.lag = worker.lag
     frames = app.topic(
         topics.topic(settings, topics.FRAMES), key_serializer="raw", value_serializer="raw"
     )

@@ -22,6 +22,7 @@ from rotorwatch.services.config.kafka import KafkaSettings
 from rotorwatch.services.config.metocean import site_from
 from rotorwatch.services.config.references import references_of
 from rotorwatch.services.config.tables import read_tables
+from rotorwatch.services.config.webhooks import Webhook
 
 DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
 
@@ -33,6 +34,7 @@ class _FarmFile(Parameters):
     turbines: dict[str, dict[str, Any]] = Field(default_factory=dict)
     kafka: KafkaSettings = KafkaSettings()
     gateway: dict[str, Any] = Field(default_factory=dict)
+    webhooks: tuple[Webhook, ...] = Field(default=(), max_length=20)
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Farm:
     columns: Mapping[str, str] = field(default_factory=dict)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     gateway: Document = field(default_factory=dict)  # the gateway checks its own table
+    webhooks: Sequence[Webhook] = ()
     _references: dict[str, ReferenceTable] = field(default_factory=dict, repr=False)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
@@ -149,7 +152,9 @@ def load_farm(
     if new_type is not None:
         new_type = catalogue.type_named(catalogue.name_of(new_type, Path()), "--type").name
     farm = Farm(where, catalogue, file.defaults, {}, new_type, retype, columns or {})
-    farm = replace(farm, kafka=file.kafka.in_folder(folder), gateway=file.gateway)
+    farm = replace(
+        farm, kafka=file.kafka.in_folder(folder), gateway=file.gateway, webhooks=file.webhooks
+    )
     if not file.turbines:
         farm.build({}, where)
     turbines = {}

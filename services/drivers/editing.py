@@ -39,7 +39,7 @@ class EditRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     kind: Kind
     start: Moment
     note: Annotated[str, msgspec.Meta(min_length=1, max_length=500)]
-    by: Name
+    by: Name = "anonymous"
     end: Moment | None = None
     channels: tuple[str, ...] = ()
     parts: tuple[Part, ...] = ()
@@ -51,7 +51,7 @@ class EditRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 def edits_of(fleet: Fleet, turbine: str) -> list[Edit]:
     """Those that were undone too."""
-    _check_known(fleet, turbine)
+    check_known(fleet, turbine)
     with fleet.store.snapshot(turbine) as snapshot:
         return snapshot.checkpoint.edits
 
@@ -106,7 +106,7 @@ def undo_edit(fleet: Fleet, turbine: str, number: int, by: str) -> Edit:
     return _writer(fleet, turbine).edit(turbine, decide)
 
 
-def _check_known(fleet: Fleet, turbine: str) -> None:
+def check_known(fleet: Fleet, turbine: str) -> None:
     if turbine not in (names := fleet.store.versions()):
         raise NoSuchThingError(f'The store has no turbine "{turbine}". {suggest(turbine, names)}')
 
@@ -114,7 +114,7 @@ def _check_known(fleet: Fleet, turbine: str) -> None:
 def _writer(fleet: Fleet, turbine: str) -> Fleet:
     """It keeps to the stored settings. For a turbine on Kafka it fills the outbox, which the
     turbine's worker publishes."""
-    _check_known(fleet, turbine)
+    check_known(fleet, turbine)
     writer = Fleet(fleet.store, Farm(catalogue=Catalogue()))
     with fleet.store.snapshot(turbine) as snapshot:
         if snapshot.source not in (None, OVER_HTTP):

@@ -52,7 +52,7 @@ class News:
     plan: Plan
     summaries: list[WindowSummary]
     status: TurbineStatus | None
-    status_before: TurbineStatus | None
+    advice_changed: bool
 
 
 Announce = Callable[[News, Sequence[Alert]], list[tuple[str, bytes]]]
@@ -63,12 +63,14 @@ class Fleet:
     """Safe to use from several threads, and beside other processes on the same store.
 
     Nothing of a turbine's state lives here between calls, so a failed write leaves nothing behind.
-    With `announce`, each transaction also fills the store's outbox.
+    With `announce`, each transaction also fills the store's outbox. `observe` hears of frames
+    that were taken in, and of the time that it took.
     """
 
     def __init__(self, store: Store, farm: Farm) -> None:
         self.store, self.farm = store, farm
         self.announce: Announce | None = None
+        self.observe: Callable[[Outcome, float], None] = lambda outcome, seconds: None
         self._locks = [threading.Lock() for _ in range(_LOCKS)]
         self._settle = lru_cache(maxsize=REMEMBERED)(partial(settle, farm))
         statuses = Statuses(store)
@@ -100,11 +102,13 @@ class Fleet:
                     results.append(error)
             return results
 
-        source = arrival.source if arrival else None
+        source, started = arrival.source if arrival else None, time.perf_counter()
         outcome = self._change(turbine, feed, more_to_come, source)
         if isinstance(outcome, InputError) and not frames:
             raise outcome
-        return Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
+        outcome = Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
+        self.observe(outcome, time.perf_counter() - started)
+        return outcome
 
     def edit(self, turbine: str, decide: Callable[[Monitor], Edit]) -> Edit:
         """Stores the edit that `decide` makes. If it raises, nothing changes.
@@ -177,8 +181,12 @@ class Fleet:
                 return Outcome(results)
             telling = changes.summaries or changes.alerts or changes.totals or reassess
             status = monitor.closed_status() if telling else None
-            before = snapshot.stored_status() if status and self.announce else None
 
+        advised = f"{status.advice.key} {status.advice.confidence}" if status else None
+        advised = None if advised == snapshot.advised else advised
+        uneventful = all(
+            (one or "continue").startswith("continue") for one in (advised, snapshot.advised)
+        )
         heard = None
         if changes.checkpoint.silence:
             heard = Heard(None, None)
@@ -187,13 +195,15 @@ class Fleet:
                 source, time.time_ns() + round(settings.alerts.silent_after_s * SECOND_NS)
             )
         summaries = [changes.summaries[key] for key in sorted(changes.summaries)]
-        news = News(turbine, snapshot.version + 1, plan, summaries, status, before)
+        news = News(turbine, snapshot.version + 1, plan, summaries, status, bool(advised))
         write = Write(
             changes,
             None if settings_json == snapshot.settings_json else settings_json,
             status,
             heard,
             partial(self.announce, news) if self.announce else None,
+            advised,
+            bool(advised) and not uneventful,
         )
         self.store.commit(turbine, snapshot.version, write)
         return Outcome(results, settings.type.name if snapshot.settings_json is None else None)

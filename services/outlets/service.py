@@ -9,8 +9,10 @@ import msgspec
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import BINARY_TYPE, encode_frame, pieces
+from rotorwatch.services.config.secrets import find_secret
 from rotorwatch.services.outlets.outlet import UnavailableError
 
+TOKEN = "ROTORWATCH_TOKEN"
 _ROUTE, _TIMEOUT_S = "/api/v1/frames", 120
 _BODY_BYTES = 8 * 2**20
 
@@ -36,6 +38,11 @@ class ServiceOutlet:
             raise InputError(f'--url: "{url}" is not an address such as http://127.0.0.1:8750.')
         self._host, self._secure, self._url = host, parts.scheme == "https", url
         self._path = parts.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE
+        self._headers = {"Content-Type": BINARY_TYPE}
+        if token := find_secret(TOKEN):
+            if not (token.isascii() and token.isprintable()):
+                raise InputError(f"{TOKEN} is not a token from `rotorwatch token add`.")
+            self._headers["Authorization"] = f"Bearer {token}"
 
     def send(self, frames: Sequence[Frame]) -> list[str | None]:
         refusals: list[str | None] = [None] * len(frames)
@@ -60,7 +67,7 @@ class ServiceOutlet:
         kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
         connection = kind(self._host, self._port, timeout=_TIMEOUT_S)
         try:
-            connection.request("POST", self._path, body, {"Content-Type": BINARY_TYPE})
+            connection.request("POST", self._path, body, self._headers)
             response = connection.getresponse()
             status, text = response.status, response.read(_BODY_BYTES)
         except (OSError, http.client.HTTPException) as error:
@@ -72,6 +79,8 @@ class ServiceOutlet:
             answer = msgspec.json.decode(text, type=_Answer)
         except msgspec.DecodeError:
             answer = _Answer(detail="The answer is not Rotorwatch's.")
+        if status == 401:
+            raise UnavailableError(f"{self._url} needs a feed's token in {TOKEN}.")
         # Anything but a verdict on each frame, such as a proxy's error, says nothing against them.
         if answer.frames is None or len(answer.frames) != len(encoded):
             raise UnavailableError(f"{self._url} answered {status}. {answer.detail[:300]}".strip())

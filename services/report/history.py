@@ -13,6 +13,7 @@ from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.turbine.installation import Turbine
 
@@ -81,7 +82,7 @@ def history_of(monitor: Monitor, extents: Spans) -> TurbineHistory:
         unit = shown.plan.turbine.roles[next(iter(account.track.mix))].unit
         damage = _damage(rows[:, :, 1:], wear, account.track)
         spots[spot] = SpotHistory(
-            wear, unit, rows[:, :, 0], damage, _matrix(account.ledger, plan.turbine.ucmult)
+            wear, unit, rows[:, :, 0], damage, matrix_of(account.ledger.count, plan.turbine.ucmult)
         )
     ends_ns = np.array(list(steps), np.int64)
     elapsed_ns = sum((np.clip(ends_ns, start, end) - start for start, end in extents), 0 * ends_ns)
@@ -110,13 +111,13 @@ def _damage(sums: Floats, wear: Wear, track: Track) -> Floats:
     return damage
 
 
-def _matrix(ledger: Ledger, ucmult: float) -> Matrix | None:
-    if not (ledger.count and ledger.count.histogram):
+def matrix_of(count: RainflowSummary | None, ucmult: float) -> Matrix | None:
+    if not (count and count.histogram):
         return None
-    residual = np.array(ledger.count.residual)
+    residual = np.array(count.residual)
     unclosed = np.abs(np.diff(residual)), (residual[1:] + residual[:-1]) / 2
     both = zip(
-        ledger.count.histogram.cycles(), (*unclosed, np.full(len(unclosed[0]), ucmult)), strict=True
+        count.histogram.cycles(), (*unclosed, np.full(len(unclosed[0]), ucmult)), strict=True
     )
     ranges, means, counts = (np.concatenate(parts, dtype=np.float64) for parts in both)
     if not counts.sum():

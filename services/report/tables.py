@@ -1,7 +1,5 @@
 """The report's tables, which the page shows and the CSV files hold."""
 
-import csv
-import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,9 +9,9 @@ from msgspec.structs import asdict
 from rotorwatch.detectors.monitor.frames import to_datetime
 from rotorwatch.models.loads.climate import edges_of
 from rotorwatch.services.report.history import BASES, TurbineHistory
+from rotorwatch.services.report.spreadsheet import csv_lines
 
 Row = dict[str, Any]
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _SHARES = (*BASES, "climate", "prior")
 
 
@@ -148,14 +146,5 @@ TABLES: dict[str, Callable[[TurbineHistory], Iterator[Row]]] = {
 
 
 def csv_of(table: str, histories: Sequence[TurbineHistory]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     rows = [{"turbine": one.status.id} | row for one in histories for row in TABLES[table](one)]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0] if rows else ["turbine"])
-    for row in rows:
-        cells = (v if v == v else None for v in row.values())
-        writer.writerow(
-            f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA) else v for v in cells
-        )
-    return text.getvalue()
+    return csv_lines([rows[0] if rows else ["turbine"], *(row.values() for row in rows)])

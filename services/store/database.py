@@ -1,5 +1,6 @@
 """The store. `commit` is the only way in which a monitor's results are written."""
 
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +17,9 @@ from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store import schema
 from rotorwatch.services.store.engine import open_engine, take_turns, writing
+from rotorwatch.services.store.journal import Journal
 from rotorwatch.services.store.snapshot import Snapshot
+from rotorwatch.services.store.tokens import Tokens
 
 _PAGE = 300
 _GUARDED = update(schema.turbines).where(
@@ -50,7 +53,7 @@ class Write:
     """One transaction. What is None stays as it was.
 
     `messages` takes the alerts that the transaction changes, and gives each message for the outbox
-    with its topic.
+    with its topic. `advised` names the status's advice, if that has changed.
     """
 
     changes: Changes
@@ -58,6 +61,8 @@ class Write:
     status: TurbineStatus | None = None
     heard: Heard | None = None
     messages: Callable[[Sequence[Alert]], list[tuple[str, bytes]]] | None = None
+    advised: str | None = None
+    tell_advice: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,10 +74,19 @@ class Outgoing:
     message: bytes
 
 
+@dataclass(frozen=True)
+class Standing:
+    turbine: str
+    version: int
+    end_ns: int | None
+    advised_ns: int | None
+
+
 class Store:
     def __init__(self, location: str, create: bool = True) -> None:
         self._engine = open_engine(location, create)
         self._writer = writing(self._engine)
+        self.tokens, self.journal = Tokens(self._engine), Journal(self._engine)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -97,6 +111,11 @@ class Store:
         """Stores everything or nothing, and returns once it is durable."""
         version, changes = read_version + 1, write.changes
         row: dict[str, Any] = {"version": version, "checkpoint": encode(changes.checkpoint)}
+        now_ns = time.time_ns()
+        if extents := changes.checkpoint.extents:
+            row["end_ns"] = extents[-1][1]
+        if write.advised:
+            row |= {"advised": write.advised, "advised_ns": now_ns}
         if changes.totals or not read_version:
             row["totals"] = encode(changes.totals or Totals(), compress=False)
         if write.settings_json is not None:
@@ -118,6 +137,7 @@ class Store:
             {"before_ns": ns, "totals": encode(totals)} for ns, totals in changes.marks.items()
         ]
         days = [{"day_ns": ns, "channels": encode(day)} for ns, day in changes.records.items()]
+        points = [{"end_ns": ns, "level": n, "point": p} for ns, (n, p) in changes.points.items()]
         with self._writer.begin() as connection:
             _advance(connection, turbine, read_version, row)
             released = [{"window_ns": window_ns} for window_ns in changes.released]
@@ -126,8 +146,23 @@ class Store:
             _replace(connection, schema.windows, turbine, summaries)
             _replace(connection, schema.records, turbine, days)
             _replace(connection, schema.marks, turbine, marks)
+            if changes.points_after_ns is not None:
+                stale = (
+                    schema.trend.c.turbine == turbine,
+                    schema.trend.c.end_ns > changes.points_after_ns,
+                )
+                connection.execute(delete(schema.trend).where(*stale))
+            _insert(connection, schema.trend, turbine, points)
             told = changes.totals or changes.alerts
             alerts = _write_alerts(connection, turbine, changes) if told else []
+            news: list[tuple[str, object]] = [("alert", alert) for alert in alerts]
+            news += [("advice", write.status.advice)] if write.status and write.tell_advice else []
+            events = [
+                {"version": version, "place": place, "at_ns": now_ns, "kind": kind}
+                | {"data": msgspec.json.encode(data)}
+                for place, (kind, data) in enumerate(news)
+            ]
+            _insert(connection, schema.events, turbine, events)
             outgoing = [
                 {"version": version, "place": place, "topic": topic, "message": message}
                 for place, (topic, message) in enumerate(
@@ -150,6 +185,12 @@ class Store:
                     found[row.turbine] = row.status_version, decode(row.status, TurbineStatus)
         return found
 
+    def standing(self) -> list[Standing]:
+        table = schema.turbines
+        query = select(*table.c["turbine", "version", "end_ns", "advised_ns"])
+        with self._engine.connect() as connection:
+            return [Standing(*row) for row in connection.execute(query)]
+
     def overdue(self, sources: Collection[int], now_ns: int) -> list[str]:
         """The turbines of these sources whose time to be heard has run out."""
         table = schema.turbines
@@ -171,10 +212,10 @@ class Store:
         with self._writer.begin() as connection:
             connection.execute(delete(schema.outbox).where(key.in_(done)))
 
-    def alerts(self, turbine: str) -> list[Alert]:
+    def alerts(self, turbine: str, most: int | None = None) -> list[Alert]:
         """Active and ended alerts, the latest first."""
         table = schema.alerts
-        query = select(table.c.alert).where(table.c.turbine == turbine)
+        query = select(table.c.alert).where(table.c.turbine == turbine).limit(most)
         with self._engine.connect() as connection:
             rows = connection.scalars(query.order_by(table.c.since_ns.desc(), table.c.subject))
             return [decode(row, Alert) for row in rows]

@@ -3,6 +3,7 @@
 from sqlalchemy import (
     BigInteger,
     Column,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -11,7 +12,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = MetaData()
 
@@ -36,6 +37,10 @@ turbines = Table(
     Column("status", LargeBinary),
     # Its closed windows, folded. Null until they are.
     Column("totals", LargeBinary),
+    # When its next sample is due; what its status advises, and since when by the wall clock.
+    Column("end_ns", BigInteger),
+    Column("advised", Text),
+    Column("advised_ns", BigInteger),
 )
 
 # Messages that were stored with a transaction, and wait to be published.
@@ -105,4 +110,59 @@ placements = Table(
     Column("rows", BigInteger, nullable=False),
     Column("start_ns", BigInteger, nullable=False),
     Column("end_ns", BigInteger, nullable=False),
+)
+
+# Running sums after each window. The points of a level and over make a coarser history.
+trend = Table(
+    "trend",
+    metadata,
+    _turbine(),
+    Column("end_ns", BigInteger, primary_key=True),
+    Column("level", Integer, nullable=False),
+    Column("point", LargeBinary, nullable=False),
+    Index("trend_by_level", "turbine", "level", "end_ns"),
+)
+
+# Every change of an alert or of the advice, as JSON, at the wall clock's time.
+events = Table(
+    "events",
+    metadata,
+    _turbine(),
+    Column("version", BigInteger, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("at_ns", BigInteger, nullable=False),
+    Column("kind", String(32), nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index("events_by_time", "at_ns"),
+)
+
+# The last event of each turbine that a webhook has had. The row of no turbine has, as its version,
+# the time at which the webhook was first seen.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("hook", String(64), primary_key=True),
+    _turbine(),
+    Column("version", BigInteger, nullable=False),
+    Column("place", Integer, nullable=False),
+)
+
+# What operators did about alerts and advice. It is only added to.
+actions = Table(
+    "actions",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("turbine", String(64), nullable=False),
+    Column("action", LargeBinary, nullable=False),
+    Index("actions_by_turbine", "turbine", "number"),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", String(64), primary_key=True),
+    Column("name", String(100), nullable=False),
+    Column("role", String(16), nullable=False),
+    Column("made_ns", BigInteger, nullable=False),
+    Column("revoked_ns", BigInteger),
 )

@@ -6,18 +6,18 @@ from sqlalchemy import Connection, bindparam, select, tuple_
 
 from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples, decode
 from rotorwatch.detectors.monitor.records import Day
-from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
-from rotorwatch.services.store.schema import held_samples, marks, records, turbines, windows
+from rotorwatch.detectors.monitor.trend import TOP_LEVEL, Point
+from rotorwatch.services.store.schema import held_samples, marks, records, trend, turbines, windows
 
 _PAGE = 64
 _OWN = turbines.c.turbine == bindparam("turbine")
 _STATE = select(
-    *turbines.c["version", "settings", "checkpoint", "source", "silent_at_ns"],
+    *turbines.c["version", "settings", "checkpoint", "source", "silent_at_ns", "advised"],
     turbines.c.totals.is_(None).label("unfolded"),
 ).where(_OWN)
-_TOTALS, _STATUS = (select(turbines.c[name]).where(_OWN) for name in ("totals", "status"))
+_TOTALS = select(turbines.c.totals).where(_OWN)
 
 
 class Snapshot:
@@ -31,6 +31,7 @@ class Snapshot:
         self.settings_json: str | None = row.settings if row else None
         self.checkpoint = decode(row.checkpoint, Checkpoint) if row else Checkpoint()
         self.source: int | None = row.source if row else None
+        self.advised: str | None = row.advised if row else None
         self._totals: Totals | None = None
         if row and row.unfolded:
             self.checkpoint.unfolded_from_ns = -1
@@ -40,10 +41,6 @@ class Snapshot:
             row = self._connection.scalar(_TOTALS, {"turbine": self.turbine})
             self._totals = decode(row, Totals) if row else Totals()
         return self._totals
-
-    def stored_status(self) -> TurbineStatus | None:
-        row = self._connection.scalar(_STATUS, {"turbine": self.turbine})
-        return decode(row, TurbineStatus) if row else None
 
     def samples(self, window_ns: int) -> list[Samples]:
         query = (
@@ -86,3 +83,25 @@ class Snapshot:
             .limit(1)
         )
         return decode(row, Totals) if row else None
+
+    def points(
+        self, after_ns: int, to_ns: int, level: int = 0, most: int | None = None
+    ) -> list[Point]:
+        """The trend's points of a level and over, in order. `most` keeps the first."""
+        query = select(trend.c.point).where(
+            trend.c.turbine == self.turbine, trend.c.end_ns > after_ns, trend.c.end_ns <= to_ns
+        )
+        if level > 1:  # listed, and sorted here, so that the index on levels is used
+            rows = self._connection.scalars(
+                query.where(trend.c.level.in_(range(level, TOP_LEVEL + 1)))
+            )
+        else:
+            rows = self._connection.scalars(query.order_by(trend.c.end_ns).limit(most))
+        return sorted((decode(row, Point) for row in rows), key=lambda point: point.end_ns)[:most]
+
+    def point(self, at_or_before_ns: int) -> Point | None:
+        query = select(trend.c.point).where(
+            trend.c.turbine == self.turbine, trend.c.end_ns <= at_or_before_ns
+        )
+        row = self._connection.scalar(query.order_by(trend.c.end_ns.desc()).limit(1))
+        return decode(row, Point) if row else None

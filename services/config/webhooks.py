@@ -1,0 +1,48 @@
+"""The `webhooks` of farm.toml."""
+
+import base64
+import binascii
+from typing import Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
+
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.parameters import Parameters
+from rotorwatch.services.config.secrets import read_secret
+
+_SHORTEST_KEY = 16
+
+
+class Webhook(Parameters):
+    """`secret_variable` names the environment variable that has its key."""
+
+    url: str = Field(max_length=2000, pattern=r"^[!-~]+$")
+    secret_variable: str = Field(default="ROTORWATCH_WEBHOOK_SECRET", pattern=r"^[A-Za-z_]\w*$")
+    events: tuple[Literal["alert", "advice"], ...] = Field(
+        default=("alert", "advice"), min_length=1
+    )
+
+    @field_validator("url")
+    @classmethod
+    def _usable(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError("it must be an http or https address")
+        if parts.username is not None:
+            raise ValueError("it must hold no login; the signature tells who sent a message")
+        return url
+
+    def key(self) -> bytes:
+        """As Standard Webhooks writes one, in base 64 after whsec_, or else the text itself."""
+        secret = read_secret(self.secret_variable)
+        try:
+            coded = secret.startswith("whsec_")
+            key = base64.b64decode(secret[6:] + "==") if coded else secret.encode()
+        except (binascii.Error, ValueError):
+            raise InputError(
+                f"{self.secret_variable}: whsec_ must be followed by base 64."
+            ) from None
+        if len(key) < _SHORTEST_KEY:
+            raise InputError(f"{self.secret_variable} must have at least {_SHORTEST_KEY} bytes.")
+        return key

@@ -1,0 +1,1 @@
+"""Links to the plant's own systems: webhooks, and an OPC UA server."""

@@ -1,0 +1,176 @@
+"""The farm as a control room sees it: each turbine as of its last closed window, ranked by need."""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import msgspec
+
+from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_datetime
+from rotorwatch.detectors.monitor.neighbours import among_neighbours
+from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.models.advice.records import Action as Advised
+from rotorwatch.models.errors import suggest
+from rotorwatch.models.fatigue.life import LifeBand
+from rotorwatch.services.drivers.editing import NoSuchThingError
+from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.report.ranking import weakest
+from rotorwatch.services.room.handling import HandledAlert, State, handled
+from rotorwatch.services.store.database import Standing
+from rotorwatch.services.store.journal import Action
+
+STALE_S = 900.0  # a logger that sends every ten minutes may be half as late again
+_UNCLOSED = 10  # turbines without a closed window that are assessed in one look
+# The needs, the greatest first.
+NEEDS = ("stop", "alert", "advice", "data", "handled", "none")
+
+
+class Brief(msgspec.Struct, frozen=True):
+    kind: str
+    subject: str
+    severity: str
+    state: State
+
+
+class Row(msgspec.Struct, frozen=True):
+    """`need` is one of NEEDS. `data_end` is null for records without dates. `revision` changes with
+    what the turbine's page shows."""
+
+    id: str
+    need: str
+    hot_spot: str | None
+    life_years: LifeBand | None
+    basis: str | None
+    alerts: list[Brief]
+    action: Advised | None
+    advice: str
+    advised_for: str | None
+    decided: str | None
+    data_end: datetime | None
+    stale: bool
+    revision: str
+
+
+@dataclass(frozen=True)
+class Card:
+    """One turbine. `decision` is the operator's on the advice that stands."""
+
+    status: TurbineStatus
+    alerts: list[HandledAlert]
+    decision: Action | None
+    data_end: datetime | None
+    stale: bool
+    revision: str
+
+    @property
+    def need(self) -> str:
+        action, shown = self.status.advice.action, [one for one in self.alerts if one.shown]
+        undecided = action != "continue" and not self.decision
+        new = {
+            one.alert.kind for one in shown if (one.state, one.alert.severity) == ("new", "warning")
+        }
+        structural = any(not kind.startswith(("sensor", "silent")) for kind in new)
+        silenced = any(one.alert.kind == "silent" and one.state != "new" for one in self.alerts)
+        found = (
+            undecided and action == "stop",
+            structural,
+            undecided,
+            new or (self.stale and not silenced),
+            shown or action != "continue" or self.stale,
+            True,
+        )
+        return next(need for need, has in zip(NEEDS, found, strict=True) if has)
+
+    def row(self) -> Row:
+        (name, spot), advice = weakest(self.status), self.status.advice
+        return Row(
+            self.status.id,
+            self.need,
+            name if spot else None,
+            spot.remaining_life_years if spot else None,
+            spot.latest_basis if spot else None,
+            [Brief(h.alert.kind, h.alert.subject, h.alert.severity, h.state) for h in self.alerts],
+            None if advice.confidence == "none" else advice.action,
+            advice.headline,
+            advice.limited_by,
+            self.decision.kind if self.decision else None,
+            self.data_end,
+            self.stale,
+            self.revision,
+        )
+
+
+class Board:
+    """Safe to use from several threads. A look reads only what has changed in the store."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet, self._lock = fleet, threading.Lock()
+        self._statuses: dict[str, tuple[int, TurbineStatus]] = {}
+        self._unclosed: dict[str, tuple[int, TurbineStatus]] = {}
+        self._actions: dict[tuple[str, str], Action] = {}
+        self._last_actions: dict[str, int] = {}
+
+    def cards(self) -> list[Card]:
+        standing = self._renew()
+        return self._cards(standing.values())
+
+    def card(self, turbine: str) -> Card:
+        standing = self._renew(turbine)
+        if turbine not in standing:
+            raise NoSuchThingError(f'There is no turbine "{turbine}". {suggest(turbine, standing)}')
+        return self._cards([standing[turbine]])[0]
+
+    def rows(self) -> list[Row]:
+        """Within a need, one with a defect comes first, and then the shortest life."""
+
+        def order(card: Card) -> tuple[int, bool, float, str, Row]:
+            row = card.row()
+            years = row.life_years.p50 if row.life_years else math.inf
+            return NEEDS.index(row.need), not card.status.advice.defects, years, row.id, row
+
+        return [entry[-1] for entry in sorted(map(order, self.cards()))]
+
+    def last_action(self, turbine: str, subject: str) -> Action | None:
+        return self._actions.get((turbine, subject))
+
+    def _renew(self, wanted: str | None = None) -> dict[str, Standing]:
+        store = self.fleet.store
+        with self._lock:
+            standing = {one.turbine: one for one in store.standing()}
+            self._statuses |= store.stored_statuses({t: v for t, (v, _) in self._statuses.items()})
+            for action in store.journal.actions(max(self._last_actions.values(), default=0)):
+                self._actions[action.turbine, action.subject] = action
+                self._last_actions[action.turbine] = action.number
+            behind = [
+                name
+                for name, one in standing.items()
+                if name not in self._statuses and wanted in (None, name)
+                if self._unclosed.get(name, (0,))[0] != one.version
+            ]
+            for name in sorted(behind, key=lambda name: name in self._unclosed)[:_UNCLOSED]:
+                if status := self.fleet.status(name):
+                    self._unclosed[name] = standing[name].version, status
+        return standing
+
+    def _cards(self, standing: Iterable[Standing]) -> list[Card]:
+        now, known, cards = datetime.now(UTC), self._unclosed | self._statuses, []
+        farm = [status for _, status in known.values()]
+        for one in (one for one in standing if one.turbine in known):
+            name, (version, status) = one.turbine, known[one.turbine]
+            status = among_neighbours(status, farm)
+            decision = self.last_action(name, status.advice.key)
+            if decision and one.advised_ns and decision.at < to_datetime(one.advised_ns):
+                decision = None  # it was on the same advice at an earlier time
+            end = (
+                to_datetime(one.end_ns)
+                if (one.end_ns or 0) >= DATED_FROM_NS and one.end_ns
+                else None
+            )
+            alerts = [handled(a, self.last_action(name, a.key), now) for a in status.alerts]
+            stale = bool(end and (now - end).total_seconds() > STALE_S)
+            states = "".join(alert.state[0] for alert in alerts)
+            revision = f"{version}.{self._last_actions.get(name, 0)}.{states}"
+            cards.append(Card(status, alerts, decision, end, stale, revision))
+        return cards
