@@ -66,6 +66,9 @@ services:
       - --config=/etc/rotorwatch/farm.toml
       - --broker=kafka:19092
       - --store=postgresql://rotorwatch@postgres:5432/rotorwatch
+      - --metrics-port=8751
+      - --host=0.0.0.0
+      - --allow-anyone  # within Compose's network; the port is not published
     environment:
       ROTORWATCH_STORE_PASSWORD: *store-password
     volumes:
@@ -90,11 +93,12 @@ services:
     <<: *rotorwatch
     command:
       - serve
-      - --read-only
+      - --no-frames
       - --config=/etc/rotorwatch/farm.toml
       - --store=postgresql://rotorwatch@postgres:5432/rotorwatch
       - --host=0.0.0.0
       - --port=8750
+      - --allow-anyone  # until the store has a token; the port is published on loopback only
     environment:
       ROTORWATCH_STORE_PASSWORD: *store-password
     ports: ["127.0.0.1:8750:8750"]
@@ -184,6 +188,8 @@ services:
     ports: ["127.0.0.1:3000:3000"]
     volumes:
       - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./deploy/grafana/providers:/etc/grafana/provisioning/dashboards:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
     depends_on:
       prometheus: { condition: service_healthy }

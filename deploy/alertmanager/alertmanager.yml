@@ -8,3 +8,9 @@ route:
 receivers:
   # Alerts show on Alertmanager's page. To send them on, add email_configs or webhook_configs.
   - name: operators
+
+inhibit_rules:
+  # What is said of a turbine whose feed is dead is old. A stop is too grave to hold back.
+  - source_matchers: [alertname = TurbineDataStale]
+    target_matchers: ['turbine != ""', 'alertname !~ "TurbineDataStale|TurbineStopAdvised"']
+    equal: [turbine]

@@ -1,6 +1,9 @@
 global:
   scrape_interval: 15s
   evaluation_interval: 15s
+  external_labels:
+    # Where an operator's browser finds Rotorwatch, for the links to the runbook.
+    rotorwatch: http://127.0.0.1:8750
 
 rule_files:
   - rules.yml
@@ -15,3 +18,9 @@ scrape_configs:
   - job_name: rotorwatch
     static_configs:
       - targets: ["api:8750"]
+    # Once the store has tokens, give it a viewer's:
+    # authorization: { credentials_file: /etc/prometheus/token }
+
+  # Workers give their lag and their counts, and nothing about a turbine.
+  - job_name: rotorwatch-workers
+    dns_sd_configs: [{ names: [worker], type: A, port: 8751 }]

@@ -20,7 +20,7 @@ DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8750
 
 def log_to_stderr() -> None:
     logger = logging.getLogger("rotorwatch")
-    logger.addHandler(logging.StreamHandler())
+    logger.handlers = [logging.StreamHandler()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
 

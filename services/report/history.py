@@ -1,5 +1,6 @@
 """What a report shows beyond a status. It comes from folding a turbine's whole record again."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,5 +123,15 @@ def matrix_of(count: RainflowSummary | None, ucmult: float) -> Matrix | None:
     ranges, means, counts = (np.concatenate(parts, dtype=np.float64) for parts in both)
     if not counts.sum():
         return None
-    bins = np.linspace(0, ranges.max(), _RANGES + 1), np.histogram_bin_edges(means, _MEANS)
+    bins = (
+        _edges(np.append(ranges, 0.0), _RANGES, count.histogram.range_exponent),
+        _edges(means, _MEANS, count.histogram.mean_exponent),
+    )
     return Matrix(np.histogramdd(np.column_stack([ranges, means]), bins, weights=counts)[0], *bins)
+
+
+def _edges(values: Floats, most: int, exponent: int) -> Floats:
+    """Whole cells of the histogram, or some bins would hold none of them and others two."""
+    cell = max(2.0**exponent, float(np.abs(values).max()) * 2.0**-20)
+    width = cell * max(math.ceil(np.ptp(values) / cell / most), 1)
+    return width * np.arange(math.floor(values.min() / width), math.floor(values.max() / width) + 2)

@@ -18,6 +18,7 @@ from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.store.snapshot import Snapshot
 
 _STEPS, _CAMPBELL_WINDOWS, _CAMPBELL_SPEEDS = 256, 432, 25
+_NOTHING = Point(0, {}, {}, {})
 
 Series = list[float | None]
 
@@ -65,7 +66,8 @@ def trends_of(snapshot: Snapshot, days: float | None) -> Trends:
     own, stand_in = review(totals.books, plan, service, totals.statistics)
     shown, last = stand_in or own, points[-1]
     start_ns = extents[-1][0] if extents else 0
-    recent = snapshot.points(last.end_ns - _CAMPBELL_WINDOWS * WINDOW_NS, LAST_NS)
+    since_ns = last.end_ns - _CAMPBELL_WINDOWS * WINDOW_NS
+    recent = [snapshot.point(since_ns) or _NOTHING, *snapshot.points(since_ns, LAST_NS)]
     lately = {name: _lately(recent, name) for name in last.modes}
     speeds = _speeds(plan.turbine, [rpm for seen in lately.values() for rpm, _ in seen])
     return Trends(
@@ -94,9 +96,9 @@ def _points(
 ) -> list[Point]:
     """Where there are records with dates and without, only the first kind are drawn."""
     if not (extents and (last := snapshot.point(LAST_NS))):
-        return [Point(0, {}, {}, {})]
+        return [_NOTHING]
     from_ns = max(extents[-1][0], last.end_ns - round((days or 1e5) * DAY_S * SECOND_NS))
-    first = snapshot.point(from_ns) or Point(0, {}, {}, {})
+    first = snapshot.point(from_ns) or _NOTHING
     first = msgspec.structs.replace(first, end_ns=max(first.end_ns, extents[-1][0]))
     level = 1 + ((last.end_ns - from_ns) // WINDOW_NS // _STEPS).bit_length()
     return [first, *snapshot.points(first.end_ns, last.end_ns - 1, level), last]

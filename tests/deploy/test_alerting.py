@@ -4,7 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from rotorwatch.services.api.metrics import Metrics
+from clients import client_of
 from support import ROOT
 
 PROMETHEUS = ROOT / "deploy" / "prometheus"
@@ -23,9 +23,16 @@ def test_each_rule_fires_for_its_cause_and_no_sooner(program):
     check(program("promtool"), "test", "rules", Path(__file__).with_name("rule_cases.yml"))
 
 
+def test_every_rule_is_tested_and_has_its_page_in_the_runbook():
+    names = set(re.findall(r"alert: (\w+)", (PROMETHEUS / "rules.yml").read_text()))
+    cases = Path(__file__).with_name("rule_cases.yml").read_text()
+    runbook = (ROOT / "services/room/static/runbook.html").read_text()
+    assert names == set(re.findall(r'section id="(\w+)"', runbook))
+    assert names == set(re.findall(r"runbook.html#(\w+)", cases))
+
+
 def test_rules_use_only_metrics_that_the_api_gives(new_fleet):
-    families = Metrics(new_fleet()).registry.collect()
-    given = {one.name + "_total" * (one.type == "counter") for one in families}
+    given = set(re.findall(r"# TYPE (\w+)", client_of(new_fleet()).get("/metrics").text))
     used = set(re.findall(r"rotorwatch_\w+", (PROMETHEUS / "rules.yml").read_text()))
     assert used
     assert used <= given

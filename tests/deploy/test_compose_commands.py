@@ -28,6 +28,10 @@ class Stack:
             "postgresql://rotorwatch@postgres:5432/rotorwatch": store,
             "--host=0.0.0.0": "--host=127.0.0.1",
         }
+        worker = free_port()
+        self._addresses["--metrics-port=8751"] = f"--metrics-port={worker}"
+        found_by_name = "dns_sd_configs: [{ names: [worker], type: A, port: 8751 }]"
+        self._addresses[found_by_name] = f'static_configs: [{{ targets: ["127.0.0.1:{worker}"] }}]'
         for name, port in self._ports.items():
             inside = services[name]["ports"][0].rpartition(":")[2]
             self._addresses[f"--port={inside}"] = f"--port={port}"
@@ -37,6 +41,7 @@ class Stack:
             shutil.copytree(ROOT / "deploy" / name, folder / "deploy" / name)
         settings = folder / "deploy" / "prometheus" / "prometheus.yml"
         settings.write_text(self._swapped("prometheus", settings.read_text()))
+        assert "dns_sd" not in settings.read_text()
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self._environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
 
@@ -131,8 +136,18 @@ def test_the_simulated_farm_s_damage_reaches_the_api_and_prometheus(program, sta
 
     stack.wait_until(lambda: damage_from_prometheus(stack).keys() == TURBINES)
     assert max(damage_from_prometheus(stack).values()) < 1e-3  # minutes of a life of decades
-    (group,) = stack.get("prometheus", "/api/v1/rules")["data"]["groups"]
-    assert "TurbineAlert" in [rule["name"] for rule in group["rules"]]
+    groups = stack.get("prometheus", "/api/v1/rules")["data"]["groups"]
+    assert "TurbineAlert" in [rule["name"] for group in groups for rule in group["rules"]]
+
+    def from_workers(query):
+        return stack.get("prometheus", "/api/v1/query", query=query)["data"]["result"]
+
+    job = 'job="rotorwatch-workers"'
+    stack.wait_until(lambda: len(from_workers(f"rotorwatch_consumer_lag_messages{{{job}}}")) == 12)
+    stack.wait_until(
+        lambda: from_workers(f'rotorwatch_frames_total{{{job}, result="counted"}} > 0')
+    )
+    assert from_workers(f'{{{job}, turbine!=""}}') == []
     (target,) = stack.wait_until(
         lambda: stack.get("prometheus", "/api/v1/alertmanagers")["data"]["activeAlertmanagers"]
     )

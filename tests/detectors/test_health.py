@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from fastapi.testclient import TestClient
 
+from clients import client_of
 from designs import design
 from rotorwatch.detectors.monitor.frames import to_datetime
 from rotorwatch.models.structure.assembly import assemble
@@ -13,7 +13,6 @@ from rotorwatch.models.structure.condition import BladeCondition, Condition
 from rotorwatch.models.turbine.causes import likely_causes
 from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, PeriodicSolver
-from rotorwatch.services.api.app import create_app
 from rotorwatch.services.config.farm import Farm
 from support import START_NS, assert_alike, frames_of, peer_sum, plain
 from synthetic import SyntheticTurbine
@@ -159,7 +158,7 @@ def test_a_strike_that_is_made_beforehand_applies_to_the_data_when_it_comes(cli,
 
 def test_edits_over_http_are_checked_and_keep_their_text(new_fleet):
     fed(fleet := new_fleet(), signals([0.312] * 2))
-    client, note = TestClient(create_app(fleet)), "'); <b>drop</b> ☂"
+    client, note = client_of(fleet), "'); <b>drop</b> ☂"
     good = {
         "turbine": "T01",
         "kind": "strike",
@@ -173,7 +172,7 @@ def test_edits_over_http_are_checked_and_keep_their_text(new_fleet):
         ({"end": at(0)}, 422, "after start"),
         ({"end": None}, 422, "needs one"),
         ({"channels": ["tower_base_fx"]}, 422, "tower_base_fa"),
-        ({"parts": ["tower"]}, 422, "reset takes parts"),
+        ({"parts": ["tower"]}, 422, "the strike takes none"),
         ({"start": "2026-03-01T00:00:00"}, 422, "timezone"),
         ({"note": ""}, 422, "note"),
     ]:
@@ -182,7 +181,7 @@ def test_edits_over_http_are_checked_and_keep_their_text(new_fleet):
     assert (
         client.post(EDITS, content=b"{}", headers={"content-type": "text/plain"}).status_code == 415
     )
-    assert TestClient(create_app(fleet, read_only=True)).post(EDITS, json=good).status_code == 403
+    assert client_of(fleet, writable=False).post(EDITS, json=good).status_code == 403
     assert client.get(EDITS, params={"turbine": "T01"}).json() == {"edits": []}
 
     assert client.post(EDITS, json=good).json()["note"] == note

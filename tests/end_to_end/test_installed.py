@@ -60,12 +60,16 @@ def test_the_wheel_holds_every_source_file_under_one_name(source, wheel):
     assert packed == {f"rotorwatch/{name}" for name in files}
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(way, marks=pytest.mark.xdist_group(way)) for way in ("wheel", "git")],
+)
 def installed(request, source, wheel, tmp_path_factory):
     """The command, in an environment of its own.
 
-    The wheel brings its own dependencies, which shows that they are all declared. To save time,
-    the git install borrows those of the tests, without their link to the checkout.
+    Each compiles the kernels anew, so its tests keep to one process. The wheel brings its own
+    dependencies, which shows that they are all declared. To save time, the git install borrows
+    those of the tests, without their link to the checkout.
     """
     folder = tmp_path_factory.mktemp(request.param)
     run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=folder)
@@ -120,6 +124,7 @@ def test_replay_prints_the_whole_result_and_serve_gives_the_same(
     channels = {column.label: column.values for column in record.columns}
     start_ns = int(record.clock.times_ns[0]) if record.clock.dated else 0
     service = start("serve", "--store", "served", *settings, command=[installed])
+    assert service.http.get("/static/vendor/uPlot.iife.min.js").is_success
     for frame in frames_of(channels, rate, range(0, record.rows, 337), start_ns):
         service.http.post("/api/v1/frames", json=as_json(frame)).raise_for_status()
     assert_alike(service.http.get("/api/v1/turbines").json(), replayed)

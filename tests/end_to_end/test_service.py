@@ -1,10 +1,7 @@
 import re
-import shutil
 import signal
 import socket
-import subprocess
 import threading
-import time
 
 import httpx
 import numpy as np
@@ -70,58 +67,6 @@ def test_a_simulated_farm_feeds_the_service_and_hears_of_a_refusal(start, cli):
     (found,) = re.findall(r'rotorwatch_tooth_force_newtons{turbine="T01"} (\S+)', metrics)
     assert float(found) == pytest.approx(peak_n)
     assert "more than a day from now" in cli("simulate", *options, "--start", "2100-01-01").refusal
-
-
-def test_the_demo_finds_its_seeded_faults_and_a_real_prometheus_reads_them(start, tmp_path):
-    if not (shutil.which("prometheus") and shutil.which("promtool")):
-        pytest.skip("needs prometheus and promtool: apt-get install prometheus")
-    demo = start("demo", "--seed", 20)
-    demo.wait_for("Live at")
-    turbines = demo.http.get("/api/v1/turbines").json()["turbines"]
-    assert [[alert["subject"] for alert in t["alerts"]] for t in turbines] == [
-        [],
-        ["tower_ss_1"],
-        [],
-    ]
-    assert [t["advice"]["action"] for t in turbines] == ["continue", "continue", "derate"]
-    assert "our own simulator" in demo.log.read_text()
-
-    checked = subprocess.run(
-        ["promtool", "check", "metrics"],
-        input=demo.http.get("/metrics").content,
-        capture_output=True,
-    )
-    assert (checked.returncode, checked.stderr) == (0, b"")
-    assert scraped(tmp_path, demo.http.base_url.port, "rotorwatch_alerts_active > 0") == ["T02"]
-
-    demo.process.terminate()
-    assert demo.process.wait(60) == 0
-
-
-def scraped(folder, port, query):
-    """The turbines in a query's answer, from a Prometheus that scrapes the port."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    job = (
-        f"{{job_name: r, scrape_interval: 2s, static_configs: [{{targets: ['127.0.0.1:{port}']}}]}}"
-    )
-    (folder / "prometheus.yml").write_text(f"scrape_configs: [{job}]")
-    line = ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
-    with subprocess.Popen([*line, f"--web.listen-address={address}"], cwd=folder) as prometheus:
-        try:
-            for _ in range(300):
-                time.sleep(0.2)
-                try:
-                    answer = httpx.get(
-                        f"http://{address}/api/v1/query", params={"query": query}, trust_env=False
-                    )
-                except httpx.TransportError:
-                    continue
-                if answer.is_success and (series := answer.json()["data"]["result"]):
-                    return [one["metric"]["turbine"] for one in series]
-        finally:
-            prometheus.kill()
-    return []
 
 
 def test_a_turbine_that_stops_posting_raises_an_alert_until_it_posts_again(start, tmp_path):

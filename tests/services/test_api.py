@@ -3,12 +3,11 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
-from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy.exc import OperationalError
 
+from clients import client_of
 from rotorwatch.services.api import admission
-from rotorwatch.services.api.app import create_app
 from rotorwatch.services.api.wire import BINARY_TYPE, encode_frame
 from rotorwatch.services.config.farm import Farm
 from support import frames_of
@@ -25,7 +24,7 @@ GOOD = {
 
 @pytest.fixture
 def client(new_fleet):
-    return TestClient(create_app(new_fleet()))
+    return client_of(new_fleet())
 
 
 def turbines(client):
@@ -141,7 +140,7 @@ def test_nothing_is_acknowledged_while_the_store_fails(new_fleet, monkeypatch):
         raise OperationalError("", {}, OSError("disk full"))
 
     fleet = new_fleet()
-    client = TestClient(create_app(fleet))
+    client = client_of(fleet)
     with monkeypatch.context() as patched:
         patched.setattr(fleet.store, "commit", fail)
         patched.setattr(fleet.store, "check", fail)
@@ -168,7 +167,7 @@ def test_metrics_give_the_status_in_base_units(client):
 
 
 def test_what_is_unknown_has_no_metric_rather_than_a_zero(new_fleet):
-    client = TestClient(create_app(new_fleet(Farm())))
+    client = client_of(new_fleet(Farm()))
     client.post(FRAMES, json=GOOD)
     names = {key[0] for key in metrics(client)}
     assert "rotorwatch_samples_total" in names
@@ -217,8 +216,8 @@ def test_overload_is_answered_with_429_and_passes(client, monkeypatch, limit, va
 
 
 def test_the_api_alone_shows_what_others_store_and_takes_no_frame(new_fleet):
-    writer = TestClient(create_app(new_fleet(store="shared")))
-    reader = TestClient(create_app(new_fleet(store="shared"), read_only=True))
+    writer = client_of(new_fleet(store="shared"))
+    reader = client_of(new_fleet(store="shared"), frames=False)
     assert (reader.post(FRAMES, json=GOOD).status_code, turbines(reader)) == (403, [])
     writer.post(FRAMES, json=GOOD)
     assert turbines(reader)[0]["loads"]["tower_base_fa"]["samples"] == 2

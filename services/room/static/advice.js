@@ -1,6 +1,6 @@
 // Advice, an operator's decision on it, and what the other choices would bring.
 
-import { deed } from "./alerts.js";
+import { deed, leftOut } from "./alerts.js";
 import { chart } from "./charts.js";
 import { bar, button, details, el, facts, list, soft, table } from "./dom.js";
 import { ask, note } from "./forms.js";
@@ -43,7 +43,7 @@ export function adviceOf(view, { sheet }) {
   return [
     el("p", { class: "headline" }, mark, ` ${advice.confidence === "none" ? "None yet" : capital(sheet.row.advice)}`,
       advice.confidence === "provisional" && el("span", { class: "soft" }, " (provisional)")),
-    el("p", {}, capital(advice.reason)),
+    ...capital(advice.reason).split(/(?<=\.) (?=[A-Z])/).map((sentence) => el("p", {}, sentence)),
     facts([
       ["Figures withheld", advice.withheld && capital(advice.withheld)],
       ...(open && !advice.withheld ? [
@@ -105,6 +105,7 @@ export function tradeOf(view, { sheet, options: { options } }) {
       ["Against doing nothing", advice.money && money(tried.gain, advice.money)],
       ["Within the limits", tried.allowed ? "Yes" : sign("advice", "◆ No")],
     ])),
+    leftOut(sheet.status),
   );
   return [el("div", { class: "pair" }, figure, whatIf)];
 }

@@ -19,6 +19,12 @@ export function deed(action) {
   return `${DONE[action.kind]}${until} by ${action.by}, ${moment(action.at)}${action.note ? `: ${action.note}` : "."}`;
 }
 
+/** Fatigue lives are those of a sound structure. */
+export function leftOut({ alerts }) {
+  const faults = alerts.filter(({ kind }) => !/^(sensor|silent)/.test(kind)).map(({ kind }) => plain(kind));
+  return faults.length ? soft(`The hot spots' lives count the loads, but not any weakening by the ${[...new Set(faults)].join(" and the ")}.`) : null;
+}
+
 function chartOf({ kind, subject, evidence }) {
   if (kind === "frequency_shift") return ["modes", { mode: subject }];
   if (evidence.cause) return ["blades", { gauge: `${evidence.channel}`.replace(/^blade\d_/, "") }];

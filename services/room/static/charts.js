@@ -20,9 +20,9 @@ function colours() {
 
 const faint = (colour, opacity) => colour.replace("rgb(", "rgba(").replace(")", `, ${opacity})`);
 
-function sample({ style = "solid", tone = "ink", opacity }) {
+function sample({ style = "solid", tone = "ink", opacity, shows = opacity }) {
   const svg = document.createElementNS(SVG, "svg");
-  const [shape, properties] = opacity ? ["rect", { x: 4, width: 24, height: 10, fill: "currentColor", "fill-opacity": opacity }]
+  const [shape, properties] = opacity ? ["rect", { x: 4, width: 24, height: 10, fill: "currentColor", "fill-opacity": shows }]
     : style in DASHES ? ["line", { x1: 0, x2: 32, y1: 5, y2: 5, stroke: "currentColor", "stroke-width": 2, "stroke-dasharray": DASHES[style].join(" ") }]
     : ["circle", { cx: 16, cy: 5, r: style === "ring" ? 4 : 2.5, stroke: "currentColor", fill: style === "ring" ? "none" : "currentColor" }];
   const mark = svg.appendChild(document.createElementNS(SVG, shape));
@@ -111,7 +111,7 @@ export function chart({ id, title, about, x, y, series, lines = [], band, undern
       padding: [unit / 2, 2 * unit, 0, 0],
       tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), zone() === "UTC" ? "Etc/UTC" : zone()),
       scales: { x: { time: Boolean(x.time), range: (plot, low, high) => (low < high ? [x.from ?? low, x.to ?? high] : range(x)(plot, low, high)) }, y: { range: lines.length ? reach : range(y) } },
-      axes: [axis(x, x.time ? 2.8 : 1.8), axis(y, 4)],
+      axes: [axis(x, x.time ? 2.8 : 1.8), axis(y, 4.6)],
       series: [{}, ...series.map((one) => drawn(one, paint, unit))],
       bands: band ? [{ series: band.map((place) => place + 1), fill: faint(paint.soft, 0.22) }] : [],
       hooks: { drawAxes: [(plot) => underneath?.(plot, (opacity) => faint(paint.ink, opacity))], draw: [(plot) => mark(plot, lines, paint, font(devicePixelRatio))] },

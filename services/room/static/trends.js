@@ -1,5 +1,6 @@
 // The panels that are drawn from a turbine's history.
 
+import { leftOut } from "./alerts.js";
 import { chart } from "./charts.js";
 import { bar, el, facts, list, soft, table } from "./dom.js";
 import { band, capital, chance, known, number, percent, plain, years } from "./words.js";
@@ -59,6 +60,7 @@ export function lifeOf(view, data) {
         x: axis, y: { label: "Life used (%)" }, series: [{ label: capital(plain(name)), x, y: spot.used.map((share) => 100 * share) }],
       }),
       projection(spot, trends.years_left)),
+    leftOut(status),
     status.hot_spots[name]?.note && soft(status.hot_spots[name].note),
     table("Hot spots", ["Hot spot", "Damage monitored", "Life used", "Life left p10 / p50 / p90 (years)", "Failure by the target", "Basis", "Band is mostly"], rows),
   ];
@@ -151,9 +153,9 @@ export function coverageOf(view, { sheet: { status }, trends }) {
       id: "coverage-chart", title: "Time with data, on each basis", about: "Stacked. What is blank is charged at the long-run rate.",
       x: axis, y: { label: "Share of the time (%)", from: 0, to: 100 },
       series: [
-        { label: "Statistics", x, y: stacked(measured, virtual, tabled), style: "steps", opacity: 0.12 },
-        { label: "Virtual", x, y: stacked(measured, virtual), style: "steps", opacity: 0.22 },
-        { label: "Measured", x, y: stacked(measured), style: "steps", opacity: 0.42 },
+        { label: "Statistics", x, y: stacked(measured, virtual, tabled), style: "steps", opacity: 0.08 },
+        { label: "Virtual", x, y: stacked(measured, virtual), style: "steps", opacity: 0.14, shows: 0.21 },
+        { label: "Measured", x, y: stacked(measured), style: "steps", opacity: 0.25, shows: 0.41 },
       ],
     }),
     facts([

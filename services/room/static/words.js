@@ -9,10 +9,11 @@ const SIGNS = {
   stop: "■ Stop", alert: "▲ Alert", advice: "◆ Decide", data: "● Data", handled: "○ In hand", none: "Normal",
   new: "▲ New", acknowledged: "△ Acknowledged", shelved: "○ Shelved", closed: "✓ Closed", ended: "✓ Ended",
 };
+const SPELT = { fa: "fore-aft", ss: "side-side", sn: "S-N" };
 const clocks = new Map();
 
 export const sign = (state, text) => el("span", { class: `sign ${state}` }, text ?? SIGNS[state]);
-export const plain = (name) => name.replaceAll("_", " ");
+export const plain = (name) => name.replace(/_1$/, "").split("_").map((word) => (Object.hasOwn(SPELT, word) ? SPELT[word] : word)).join(" ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const known = (value) => value !== null && value !== undefined;
 export const percent = (share, digits = 3) => (known(share) ? `${number(100 * share, digits)}%` : null);
