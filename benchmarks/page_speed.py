@@ -72,7 +72,7 @@ def multiply(folder: str) -> None:
 def times_s(browser, url: str, ready: str) -> list[float]:
     found = []
     for _ in range(TRIES):
-        page = browser.new_page(viewport={"width": 1920, "height": 1080})
+        page = browser.new_page(viewport={"width": 1920, "height": 1080}, bypass_csp=True)
         page.goto(url, wait_until="commit")
         found.append(page.wait_for_function(f"({ready}) && performance.now()").json_value() / 1e3)
         page.close()

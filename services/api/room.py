@@ -94,9 +94,9 @@ def add_room_routes(app: FastAPI, schemas: Schemas, board: Board, offer: Offer) 
         return read(turbine, lambda snapshot: trends_of(snapshot, days))
 
     @app.get("/api/v1/lately", responses=gives(Lately))
-    def get_lately(turbine: str) -> Response:
-        """The blades' synchronous averages, and the rainflow matrices of the last twelve hours."""
-        return read(turbine, lately_of)
+    def get_lately(turbine: str, load: str = "tower_base_fa") -> Response:
+        """The blades' synchronous averages, and a load's cycles in the last twelve hours."""
+        return read(turbine, lambda snapshot: lately_of(snapshot, load))
 
     @app.get("/api/v1/options", responses=gives(Options))
     def get_options(turbine: str) -> Response:

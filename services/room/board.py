@@ -12,9 +12,8 @@ from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_datetime
 from rotorwatch.detectors.monitor.neighbours import among_neighbours
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.advice.records import Action as Advised
-from rotorwatch.models.errors import suggest
 from rotorwatch.models.fatigue.life import LifeBand
-from rotorwatch.services.drivers.editing import NoSuchThingError
+from rotorwatch.services.drivers.editing import check_known
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.report.ranking import weakest
 from rotorwatch.services.room.handling import HandledAlert, State, handled
@@ -113,14 +112,14 @@ class Board:
         self._last_actions: dict[str, int] = {}
 
     def cards(self) -> list[Card]:
-        standing = self._renew()
-        return self._cards(standing.values())
+        return self._cards(self._renew())
 
     def card(self, turbine: str) -> Card:
+        check_known(self.fleet, turbine)
         standing = self._renew(turbine)
-        if turbine not in standing:
-            raise NoSuchThingError(f'There is no turbine "{turbine}". {suggest(turbine, standing)}')
-        return self._cards([standing[turbine]])[0]
+        if any(one.alert.kind == "frequency_shift" for one in self._cards(standing)[0].alerts):
+            self._renew()  # it is set beside its neighbours
+        return self._cards(standing)[0]
 
     def rows(self) -> list[Row]:
         """Within a need, one with a defect comes first, and then the shortest life."""
@@ -135,23 +134,25 @@ class Board:
     def last_action(self, turbine: str, subject: str) -> Action | None:
         return self._actions.get((turbine, subject))
 
-    def _renew(self, wanted: str | None = None) -> dict[str, Standing]:
+    def _renew(self, wanted: str | None = None) -> list[Standing]:
         store = self.fleet.store
         with self._lock:
-            standing = {one.turbine: one for one in store.standing()}
-            self._statuses |= store.stored_statuses({t: v for t, (v, _) in self._statuses.items()})
+            standing = store.standing(wanted)
+            self._statuses |= store.stored_statuses(
+                {t: v for t, (v, _) in self._statuses.items()}, standing
+            )
             for action in store.journal.actions(max(self._last_actions.values(), default=0)):
                 self._actions[action.turbine, action.subject] = action
                 self._last_actions[action.turbine] = action.number
             behind = [
-                name
-                for name, one in standing.items()
-                if name not in self._statuses and wanted in (None, name)
-                if self._unclosed.get(name, (0,))[0] != one.version
+                one
+                for one in standing
+                if one.turbine not in self._statuses
+                and self._unclosed.get(one.turbine, (0,))[0] != one.version
             ]
-            for name in sorted(behind, key=lambda name: name in self._unclosed)[:_UNCLOSED]:
-                if status := self.fleet.status(name):
-                    self._unclosed[name] = standing[name].version, status
+            for one in sorted(behind, key=lambda one: one.turbine in self._unclosed)[:_UNCLOSED]:
+                if status := self.fleet.status(one.turbine):
+                    self._unclosed[one.turbine] = one.version, status
         return standing
 
     def _cards(self, standing: Iterable[Standing]) -> list[Card]:

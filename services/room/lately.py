@@ -1,4 +1,4 @@
-"""The evidence in a turbine's last windows: the blades' averages, and the rainflow matrices."""
+"""The evidence in a turbine's last windows: the blades' averages, and a rainflow matrix."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,8 +8,8 @@ import numpy as np
 
 from rotorwatch.detectors.monitor.edits import struck, without
 from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS, to_datetime
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.summary import WindowSummary
-from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.turbine.signatures import BLADES, gauge_channel
 from rotorwatch.services.drivers.settings import plan_of
@@ -31,6 +31,7 @@ class Blades(msgspec.Struct, frozen=True):
 class Cycles(msgspec.Struct, frozen=True):
     """`counts` has a row for each range, between edges in `unit`."""
 
+    load: str
     unit: str
     counts: list[list[float]]
     ranges: list[float]
@@ -38,16 +39,18 @@ class Cycles(msgspec.Struct, frozen=True):
 
 
 class Lately(msgspec.Struct, frozen=True):
-    """The matrices are of the windows from `start` to `end`, and the averages of the last two hours
-    of steady running among them."""
+    """The matrix is of one of the `loads`, in the windows from `start` to `end`. The averages are
+    of the last two hours of steady running among them."""
 
     start: datetime | None
     end: datetime | None
     gauges: dict[str, Blades]
-    rainflow: dict[str, Cycles]
+    loads: list[str]
+    rainflow: Cycles | None
 
 
-def lately_of(snapshot: Snapshot) -> Lately:
+def lately_of(snapshot: Snapshot, load: str) -> Lately:
+    """If the load has no cycles, the first that has stands in."""
     plan, totals = plan_of(snapshot.settings_json), snapshot.totals()
     from_ns, edits = totals.window_ns - (_WINDOWS - 1) * WINDOW_NS, snapshot.checkpoint.edits
     distrusted = set(totals.health.sensors.distrusted)
@@ -56,32 +59,41 @@ def lately_of(snapshot: Snapshot) -> Lately:
         for window in snapshot.summaries(from_ns, min(totals.window_ns + 1, LAST_NS))
     ]
     if not windows:
-        return Lately(None, None, {}, {})
-    rainflow = {}
-    for name, role in plan.turbine.roles.items():
-        counts = [c for w in windows if (c := w.counts.get(name) or w.virtual.counts.get(name))]
-        if counts and name in plan.tracks:
-            counter = plan.tracks[name].counter(plan.turbine.ucmult, histogram=True)
-            for summary in (summary for count in counts for summary in count.summaries()):
-                counter.merge(summary)
-            if found := matrix_of(counter.summary(), plan.turbine.ucmult):
-                rainflow[name] = Cycles(role.unit, *(a.tolist() for a in vars(found).values()))
+        return Lately(None, None, {}, [], None)
+    counted = {name for window in windows for name in (*window.counts, *window.virtual.counts)}
+    loads = [name for name in plan.turbine.roles if name in counted and name in plan.tracks]
     steady = [w for w in windows if w.rotor and w.conditions.running and w.conditions.steady]
     names = steady[-1].rotor.gauges if steady and steady[-1].rotor else ()
-    gauges = {name: _blades(name, steady[-_AVERAGED:], totals.health.rotor) for name in names}
+    watch = totals.health.rotor
+    judged = [(w, watch.expected(w.rotor, w.conditions)) for w in steady[-_AVERAGED:] if w.rotor]
+    gauges = {name: _blades(name, judged) for name in names}
     return Lately(
         to_datetime(windows[0].start_ns),
         to_datetime(windows[-1].start_ns + WINDOW_NS),
         {name: blades for name, blades in gauges.items() if blades},
-        rainflow,
+        loads,
+        _cycles(plan, load if load in loads else loads[0], windows) if loads else None,
     )
 
 
-def _blades(gauge: str, windows: Sequence[WindowSummary], watch: RotorWatch) -> Blades | None:
+def _cycles(plan: Plan, load: str, windows: Sequence[WindowSummary]) -> Cycles | None:
+    counter = plan.tracks[load].counter(plan.turbine.ucmult, histogram=True)
+    for count in filter(None, (w.counts.get(load) or w.virtual.counts.get(load) for w in windows)):
+        for summary in count.summaries():
+            counter.merge(summary)
+    if not (found := matrix_of(counter.summary(), plan.turbine.ucmult)):
+        return None
+    figures = found.counts.tolist(), found.ranges.tolist(), found.means.tolist()
+    return Cycles(load, plan.turbine.roles[load].unit, *figures)
+
+
+def _blades(
+    gauge: str, windows: Sequence[tuple[WindowSummary, dict[str, Floats]]]
+) -> Blades | None:
     channels, turns = [gauge_channel(gauge, blade) for blade in range(BLADES)], 0
     curves: list[Floats] = []
     learnt: list[list[Floats | None]] = []
-    for window in windows:
+    for window, expected in windows:
         averages = [window.averages[name] for name in channels if name in window.averages]
         if (
             window.rotor
@@ -91,7 +103,6 @@ def _blades(gauge: str, windows: Sequence[WindowSummary], watch: RotorWatch) -> 
             if averages[0].source != "azimuth":  # an integrated speed has no fixed zero
                 curves, learnt, turns = [], [], 0
             curves.append(_aligned(np.array([one.average.mean for one in averages])))
-            expected = watch.expected(window.rotor, window.conditions)
             learnt.append([expected.get(f"{gauge} {figure}") for figure in ("level", "swing")])
             turns += window.rotor.revolutions
     if not curves:

@@ -78,6 +78,7 @@ class Outgoing:
 class Standing:
     turbine: str
     version: int
+    status_version: int | None
     end_ns: int | None
     advised_ns: int | None
 
@@ -171,25 +172,30 @@ class Store:
             ]
             _insert(connection, schema.outbox, turbine, outgoing)
 
-    def stored_statuses(self, seen: Mapping[str, int]) -> dict[str, tuple[int, TurbineStatus]]:
-        """Those that are newer than the version seen of their turbine, each with its own."""
-        table, found = schema.turbines, {}
+    def standing(self, turbine: str | None = None) -> list[Standing]:
+        """Of one turbine, or of all."""
+        table = schema.turbines
+        query = select(*table.c["turbine", "version", "status_version", "end_ns", "advised_ns"])
+        query = query if turbine is None else query.where(table.c.turbine == turbine)
         with self._engine.connect() as connection:
-            versions = connection.execute(select(*table.c["turbine", "status_version"])).all()
-            newer = [name for name, version in versions if (version or 0) > seen.get(name, 0)]
-            for first in range(0, len(newer), _PAGE):
-                query = select(*table.c["turbine", "status_version", "status"])
+            return [Standing(*row) for row in connection.execute(query)]
+
+    def stored_statuses(
+        self, seen: Mapping[str, int], among: Sequence[Standing] | None = None
+    ) -> dict[str, tuple[int, TurbineStatus]]:
+        """Those that are newer than the version seen of their turbine, each with its own."""
+        table, found, among = schema.turbines, {}, self.standing() if among is None else among
+        newer = [
+            one.turbine for one in among if (one.status_version or 0) > seen.get(one.turbine, 0)
+        ]
+        query = select(*table.c["turbine", "status_version", "status"])
+        for first in range(0, len(newer), _PAGE):
+            with self._engine.connect() as connection:
                 for row in connection.execute(
                     query.where(table.c.turbine.in_(newer[first:][:_PAGE]))
                 ):
                     found[row.turbine] = row.status_version, decode(row.status, TurbineStatus)
         return found
-
-    def standing(self) -> list[Standing]:
-        table = schema.turbines
-        query = select(*table.c["turbine", "version", "end_ns", "advised_ns"])
-        with self._engine.connect() as connection:
-            return [Standing(*row) for row in connection.execute(query)]
 
     def overdue(self, sources: Collection[int], now_ns: int) -> list[str]:
         """The turbines of these sources whose time to be heard has run out."""

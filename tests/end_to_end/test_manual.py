@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rotorwatch.services.config.farm import load_farm
 from support import ROOT, write_csv
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -82,3 +83,11 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         if heading:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
             assert heading in [text.lower().replace(" ", "-") for text in headings]
+
+
+def test_the_example_scenario_is_advised_and_the_example_webhook_is_read(cli):
+    Path("ours.toml").write_text(block("derating.md", "toml"))
+    advice = cli("plan", "derating", "ours.toml", "--json").json["advice"]
+    assert (advice["limited_by"], advice["rating"] < 1) == ("blade2", True)
+    Path("farm.toml").write_text(block("plant.md", "toml"))
+    assert len(load_farm(Path("farm.toml")).webhooks) == 1

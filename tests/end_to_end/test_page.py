@@ -29,8 +29,8 @@ def hour(ago_h=0):
 
 
 def certificate(name, uri):
-    line = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -days 2 -keyout {name}.key "
-    line += f"-out {name}.pem -addext subjectAltName=IP:127.0.0.1,URI:{uri}"
+    line = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -days 2 "
+    line += f"-keyout {name}-key.pem -out {name}.pem -addext subjectAltName=IP:127.0.0.1,URI:{uri}"
     subprocess.run(line.split(), check=True, capture_output=True)
 
 
@@ -43,7 +43,7 @@ def test_with_tls_and_tokens_a_feed_sends_a_viewer_looks_and_an_operator_enters(
         r: cli("token", "add", f"our {r}", "--role", r).out.strip()
         for r in ("feed", "viewer", "operator")
     }
-    tls = ("--tls-certificate", "server.pem", "--tls-key", "server.key")
+    tls = ("--tls-certificate", "server.pem", "--tls-key", "server-key.pem")
     service = start(
         "serve",
         *LAND,
@@ -104,7 +104,7 @@ def test_with_tls_and_tokens_a_feed_sends_a_viewer_looks_and_an_operator_enters(
 
     def read(token):
         client = Client(service.wait_for(r"OPC UA at (\S+)")[1])
-        client.set_security_string("Basic256Sha256,SignAndEncrypt,client.pem,client.key")
+        client.set_security_string("Basic256Sha256,SignAndEncrypt,client.pem,client-key.pem")
         if token:
             client.set_user("anybody")
             client.set_password(token)

@@ -14,7 +14,7 @@ from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS, to_datetime,
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.room.handling import handled
 from rotorwatch.services.store.journal import Action
-from support import START_NS, frames_of, peer_sum
+from support import START_NS, drift, frames_of, peer_sum
 from synthetic import SyntheticTurbine
 
 WINDOW = 1200
@@ -25,7 +25,7 @@ def swings(windows, stuck=False, seed=0):
     values[WINDOW:] = values[WINDOW] if stuck else values[WINDOW:]
     return {
         "tower_base_fa": values,
-        "power": np.random.default_rng(1).normal(3000, 300, len(values)),
+        "power": 3000 + 300 * drift(np.random.default_rng(1), len(values), 2, 30),
     }
 
 
@@ -158,7 +158,7 @@ def test_the_trend_is_the_count_up_to_each_time_and_late_data_rewrites_it(new_fl
     assert get(
         client, "history/damage", start=to_datetime(START_NS + 7 * WINDOW_NS).isoformat(), limit=1
     ).json()["rows"][0]["damage"] == pytest.approx(expected[0])
-    matrix = get(client, "lately").json()["rainflow"]["tower_base_fa"]
+    matrix = get(client, "lately").json()["rainflow"]
     assert np.sum(matrix["counts"]) == pytest.approx(peer_sum(values, 0))
     assert np.all(np.sum(matrix["counts"], axis=0)[2:-2] > 0)
     with fleet.store.snapshot("T01") as snapshot:

@@ -35,11 +35,10 @@ export function bladesOf(view, { sheet: { status }, lately: { gauges } }) {
   ];
 }
 
-export function cyclesOf(view, { sheet, lately: { rainflow, start, end } }) {
-  const names = Object.keys(rainflow);
-  const name = view.chosen("load", names, "tower_base_fa");
-  if (!name) return [soft("No cycles have been counted. Ten-minute SCADA has none.")];
-  const { unit, counts, ranges, means } = rainflow[name];
+export function cyclesOf(view, { sheet, lately: { loads, rainflow, start, end } }) {
+  const chooser = loads.length > 0 && view.asking("load", "load", "Load", loads.map((one) => [one, capital(plain(one))]), rainflow?.load);
+  if (!rainflow) return [bar(chooser), soft("No cycles have been counted. Ten-minute SCADA has none.")];
+  const { load: name, unit, counts, ranges, means } = rainflow;
   const cells = counts.flatMap((row, i) => row.map((count, j) => ({ count, i, j })).filter(({ count }) => count));
   const most = Math.max(...cells.map(({ count }) => count));
   const underneath = (plot, shade) => {
@@ -53,7 +52,7 @@ export function cyclesOf(view, { sheet, lately: { rainflow, start, end } }) {
   const span = (edges, place) => `${number(edges[place])} to ${number(edges[place + 1])}`;
   const when = sheet.row.data_end ? `From ${moment(start)} to ${moment(end)}` : "The last records";
   return [
-    bar(view.choice("load", "Load", names.map((one) => [one, capital(plain(one))]), name)),
+    bar(chooser),
     chart({
       id: "cycles-chart", title: capital(plain(name)), about: `${when}. The strongest cell has ${number(most)} cycles; the shade is logarithmic.`,
       x: { label: `Mean (${unit})` }, y: { label: `Range (${unit})`, from: 0, to: ranges.at(-1) },

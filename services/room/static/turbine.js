@@ -10,6 +10,7 @@ import { byWindOf, campbellOf, coverageOf, lifeOf, modesOf } from "./trends.js";
 import { age, moment, sign } from "./words.js";
 
 const SPANS = [[1, "Day"], [7, "Week"], [30, "Month"], [365, "Year"], ["", "All"]];
+const ASKED = { days: "trends", load: "lately" };
 // Each panel's title, what it is drawn from beside the sheet, and whether it takes a whole row.
 const PANELS = {
   alerts: ["Alerts", alertsOf],
@@ -27,14 +28,17 @@ const PANELS = {
 
 export class TurbineView {
   data = {};
-  #chosen = { days: "" };
+  #chosen = {};
+  #early;
   #bodies = {};
   #revision;
 
   constructor(main, id) {
     this.id = id;
     this.query = { turbine: id };
+    this.#early = this.#askAll();
     this.state = bar();
+    this.asOf = el("span", { class: "soft" });
     const panels = Object.entries(PANELS).map(([name, [title, , , wide]]) => {
       const panel = section(name, title, (this.#bodies[name] = el("div", {}, soft("Loading."))));
       panel.classList.toggle("wide", Boolean(wide));
@@ -44,14 +48,14 @@ export class TurbineView {
   }
 
   async update({ turbines: [row], now }) {
-    const { status } = this.data.sheet ?? {};
-    const said = status ? `${status.type}, as of ${row.data_end ? moment(status.end) : "records without dates"}` : "";
-    this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), el("span", { class: "soft" }, said));
+    this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), this.asOf);
     if (row.revision === this.#revision) return;
-    const sheet = this.#load("sheet");
-    await Promise.all(["trends", "options", "lately"].map((source) => sheet.then(() => this.#load(source))));
-    this.#revision = row.revision;
-    if (!status) await this.update({ turbines: [row], now });
+    const answers = this.#early ?? this.#askAll();
+    this.#early = null;
+    const { status, row: { revision } } = await this.#show("sheet", answers.sheet);
+    this.asOf.textContent = `${status.type}, as of ${row.data_end ? moment(status.end) : "records without dates"}`;
+    await Promise.all(["trends", "options", "lately"].map((source) => this.#show(source, answers[source])));
+    this.#revision = revision;
   }
 
   /** What was chosen under a name, if that is still among the options, or else the first. */
@@ -66,11 +70,17 @@ export class TurbineView {
     });
   }
 
-  spanChoice(id) {
-    return choice(id, "Span", SPANS, this.#chosen.days, (days) => {
-      this.#chosen.days = days;
-      this.#load("trends").catch(() => (this.#revision = null));
+  /** A choice that the server must be asked about. */
+  asking(id, name, label, options, chosen) {
+    const source = ASKED[name];
+    return choice(id, label, options, chosen, (value) => {
+      this.#chosen[name] = value;
+      this.#show(source, this.#ask(source)).catch(() => (this.#revision = null));
     });
+  }
+
+  spanChoice(id) {
+    return this.asking(id, "days", "Span", SPANS, this.#chosen.days ?? "");
   }
 
   /** Moves to the panel that shows something, with that chosen. */
@@ -81,16 +91,27 @@ export class TurbineView {
     document.getElementById(panel).scrollIntoView();
   }
 
-  async #load(source) {
-    const days = source === "trends" && this.#chosen.days;
-    this.data[source] = await read(source, { ...this.query, ...(days && { days }) });
+  #ask(source) {
+    const chosen = Object.entries(this.#chosen).filter(([name, value]) => value && ASKED[name] === source);
+    const answer = read(source, { ...this.query, ...Object.fromEntries(chosen) });
+    answer.catch(() => {}); // whoever waits for it hears of a failure
+    return answer;
+  }
+
+  #askAll() {
+    return Object.fromEntries(["sheet", "trends", "options", "lately"].map((source) => [source, this.#ask(source)]));
+  }
+
+  async #show(source, answer) {
+    this.data[source] = await answer;
     this.#draw(([, , needs = "sheet"]) => needs === source);
+    return this.data[source];
   }
 
   #draw(wanted) {
     for (const [name, panel] of Object.entries(PANELS)) {
       const [, build, source = "sheet"] = panel;
-      if (wanted(panel) && this.data[source] && this.#bodies[name].isConnected) redraw(this.#bodies[name], build(this, this.data));
+      if (wanted(panel) && this.data.sheet && this.data[source] && this.#bodies[name].isConnected) redraw(this.#bodies[name], build(this, this.data));
     }
   }
 }
