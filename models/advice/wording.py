@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rotorwatch.models.advice.decision import Decision, Situation
-from rotorwatch.models.advice.records import Advice, Option
+from rotorwatch.models.advice.records import Advice, Money, Option
 from rotorwatch.models.advice.repair import Appraisal
 from rotorwatch.models.advice.response import STOP, Setting
 from rotorwatch.models.advice.rules import TIERS
@@ -28,6 +28,7 @@ _MODES = {
     3: "Mode 3 caps the thrust round the rated wind, and needs a good estimate of the wind. If the "
     "controller lacks it, set advice.modes.",
 }
+_P90, _LEARNT = 1.2816, 0.7  # readings have told something once they narrow the prior to this
 _WORTH_NAMING = 0.005  # of a sum
 
 
@@ -57,7 +58,7 @@ def worth(advice: Advice) -> str:
     verb = "earns" if money.gain >= 0 else "loses"
     return (
         f" Against running on and stopping at the limit, that {verb} "
-        f"{money_phrase(money.gain, money.currency)}.{_next_best(advice)}"
+        f"{money_phrase(money.gain, money.currency)}{_marked(money)}.{_next_best(advice)}"
     )
 
 
@@ -72,12 +73,15 @@ def defect(decision: Decision) -> str:
     least_m = decision.rules.repairs.up_tower_m
     soon, median = (_days(decision.days_to(tier, share=share)) for share in (0.1, 0.5))
     slow, usual, fast = (float(f"{belief.rate_at(share):.2g}") for share in (0.1, 0.5, 0.9))
+    prior = 2 * _P90 * decision.rules.growth.spread
+    seen = math.log(belief.rate_at(0.9) / belief.rate_at(0.1)) < _LEARNT * prior
+    grows = "It grows by" if seen else "Its growth is not yet clear, and is taken as"
     others = len(decision.beliefs) - 1
     when = f"which takes {median} (p10 {soon})" if belief.size_m < from_m else "which it has passed"
     return (
         f"{component} has a disbond of about {belief.size_m:.1f} m"
         + (f", the longest of {others + 1}" if others else "")
-        + f". At full power it grows by {usual:g} m a year (p10 {slow:g}, p90 {fast:g}), "
+        + f". {grows} {usual:g} m a year at full power (p10 {slow:g}, p90 {fast:g}), "
         "and faster as it lengthens. "
         f"At {from_m:g} m {_BEYOND[tier]}, {when}."
         + (f" Below {least_m:g} m it needs no repair." if belief.size_m < least_m else "")
@@ -121,7 +125,8 @@ def plan(decision: Decision, advice: Advice, found: Appraisal) -> str:
     return (
         f"{text}. That gives up {found.lost_mwh:,.0f} MWh, and is expected to cost "
         f"{money_phrase(found.cost, money.currency)}{f' ({parts})' if parts else ''}, against "
-        f"{money_phrase(decision.neglect.cost, money.currency)} if nothing is done."
+        f"{money_phrase(decision.neglect.cost, money.currency)} if nothing is done"
+        f"{_marked(money)}."
         f"{_next_best(advice)}"
     )
 
@@ -139,6 +144,10 @@ def _next_best(advice: Advice) -> str:
     if other.gain > money.gain:
         return f" Today {option(other)} would earn {amount} more, too little to change for."
     return f" The next best is {option(other)}, which earns {amount} less."
+
+
+def _marked(money: Money) -> str:
+    return ", at example costs" if money.examples else ""
 
 
 def _days(days: float | None) -> str:

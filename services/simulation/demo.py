@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from threading import Event
 
-from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, Frame, to_datetime
+from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, Frame
 from rotorwatch.models.farm.faults import Fault
 from rotorwatch.models.farm.scenario import Scenario
 from rotorwatch.services.config.documents import Document
@@ -82,7 +82,6 @@ class DemoFeed:
         scenario = Scenario(
             seed=self._seed,
             turbines=len(_HISTORY_H),
-            start=to_datetime(self._now_ns - _HISTORY_H[number] * _HOUR_S * SECOND_NS),
             duration=_FOREVER_S,
             rate_hz=10,
             wind_ms=9,
@@ -90,4 +89,7 @@ class DemoFeed:
             faults=(_FAULTS[number],) if number in _FAULTS else (),
         )
         farm = SimulatedFarm(scenario, self._catalogue.types[_TYPE], self._catalogue.designs[_TYPE])
-        yield from map(farm.frame, farm.windows(number))
+        # The season and the tide are the scenario's own, so a seed gives the same on any day.
+        later_ns = self._now_ns - _HISTORY_H[number] * _HOUR_S * SECOND_NS - farm.start_ns
+        for frame in map(farm.frame, farm.windows(number)):
+            yield Frame(frame.turbine, frame.start_ns + later_ns, frame.rate_hz, frame.channels)

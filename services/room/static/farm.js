@@ -5,6 +5,7 @@ import { age, band, capital, plain, sign } from "./words.js";
 
 const FIRST = 100;
 const CALM = ["handled", "none"];
+const DECIDED = { accept: "accepted", decline: "declined" };
 const HEADINGS = ["Need", "Turbine", "Why", "Advice", "Life left p10 / p50 / p90 (years)", "Age of data"];
 
 export const link = (turbine) => `#/?${new URLSearchParams({ turbine })}`;
@@ -18,11 +19,12 @@ function why(row) {
 }
 
 function cells(row, now) {
+  const [first, ...rest] = row.advice.split("; ");
   return [
     [sign(row.need)],
     null,
     [why(row)],
-    [row.action ? capital(row.advice) : "None yet", row.decided && el("small", {}, row.decided === "accept" ? "accepted" : "declined")],
+    [row.action ? capital(first) : "None yet", [...rest, DECIDED[row.decided]].filter(Boolean).map((text) => el("small", {}, text))],
     [band(row.life_years), row.hot_spot && el("small", {}, `${plain(row.hot_spot)}, ${row.basis}`)],
     [age(row, now)],
   ];
