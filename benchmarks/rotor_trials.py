@@ -23,7 +23,8 @@ from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.models.farm.faults import Fault
 from rotorwatch.models.farm.turbine import SimulatedTurbine
 from rotorwatch.models.turbine.controller import Plant
-from rotorwatch.models.turbine.signatures import Signatures, signatures_of
+from rotorwatch.models.turbine.signatures import Signatures
+from rotorwatch.models.turbine.unbalancing import signatures_of
 from rotorwatch.services.config.catalogue import shipped_catalogue
 
 DAY, DAY_S = 144, 86400  # in windows, and in seconds

@@ -1,4 +1,4 @@
-"""The array types used throughout."""
+"""The array types used throughout, and a few operations that numpy has no name for."""
 
 from typing import Any
 
@@ -27,6 +27,11 @@ def stretches(flags: Flags) -> list[tuple[int, int]]:
         return [(0, len(flags))] if len(flags) else []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def middles(edges: Floats) -> Floats:
+    """The mean of each value and the next, along the last axis."""
+    return (edges[..., :-1] + edges[..., 1:]) / 2
 
 
 def summed(steps: Floats) -> Floats:

@@ -7,6 +7,7 @@ from functools import cache
 import msgspec
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from rotorwatch.detectors.baseline.expectations import Expectation
 from rotorwatch.detectors.baseline.regression import Place, Regression
@@ -37,7 +38,8 @@ _FAMILIAR, _FAMILIAR_K = 6, 5.0
 _LUCKY = 0.8
 _BACK = 0.7  # of the limit: an alert does not end where it could be raised again at once
 _REVISED = 0.15  # of its size: a smaller change leaves an alert as it was written
-_ROW_BYTES = 6 * 4  # the columns of steps.py, as float32
+_ROW = np.dtype(("<f4", VARIANCE + 1))  # the columns of steps.py
+_ROW_BYTES = _ROW.itemsize
 _MEMORY = 500  # windows, over which the scatter is followed
 
 
@@ -154,16 +156,13 @@ class ModeBaseline(msgspec.Struct):
         return (conditions.temperature_c or 0.0) - (self.origin_c or 0.0) if known else math.nan
 
     def _rows(self) -> Floats:
-        return np.frombuffer(self.waiting, "<f4").reshape(-1, 6).astype(float)
+        return _unpacked(self.waiting).astype(float)
 
     def _learn(self, count: int) -> None:
         if count <= 0:
             return
-        leaving, self.waiting = (
-            self.waiting[: _ROW_BYTES * count],
-            self.waiting[_ROW_BYTES * count :],
-        )
-        rows = np.frombuffer(leaving, "<f4").reshape(-1, 6).tolist()
+        size = _ROW_BYTES * count
+        rows, self.waiting = _unpacked(self.waiting[:size]).tolist(), self.waiting[size:]
         for window, regime, warmer_k, tide_m, value, stated in rows:
             if self.raised or (math.isnan(warmer_k) and self.origin_c is not None):
                 continue
@@ -209,7 +208,7 @@ class ModeBaseline(msgspec.Struct):
             least += _BLIND * expected.smooth
         tailed = (_NOISE_Z + _TAILS / np.sqrt(lengths)) ** 2
         limits: Floats = np.maximum(np.sqrt(tailed * found[1] + _LASTING_Z**2 * found[2]), least)
-        unknown = np.isnan(np.frombuffer(self.waiting, "<f4")[WARMER_K::6])
+        unknown = np.isnan(_unpacked(self.waiting)[:, WARMER_K])
         if unknown.any():
             shares = np.cumsum(unknown[::-1])[lengths - 1] / lengths
             limits += _SEASONS_K * abs(expected.per_k) * shares
@@ -219,10 +218,8 @@ class ModeBaseline(msgspec.Struct):
         if not len(lengths := _lengths(self.count_waiting, rules.confirming_windows)):
             return None
         rows, residuals, found = self._steps(lengths, expected)
-        (sizes, noise, lasting), limits = (
-            found,
-            self._limits(seen.place, lengths, found, expected, rules),
-        )
+        sizes, noise, lasting = found
+        limits = self._limits(seen.place, lengths, found, expected, rules)
 
         def shift(n: int) -> Shift:
             size, std, limit = map(float, (sizes[n], math.sqrt(noise[n] + lasting[n]), limits[n]))
@@ -251,6 +248,10 @@ class ModeBaseline(msgspec.Struct):
             if abs(sizes[n] - raised.size) > reach and towards[n] > expected.least:
                 self.raised = replace(shift(n), since=raised.since)
         return None
+
+
+def _unpacked(packed: bytes) -> NDArray[np.float32]:
+    return np.frombuffer(packed, _ROW)
 
 
 def _onset(rows: Floats, residuals: Floats, size: float) -> int:

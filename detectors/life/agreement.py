@@ -5,8 +5,9 @@ import math
 import msgspec
 
 from rotorwatch.detectors.monitor.summary import Count
+from rotorwatch.models.fatigue.life import DAY_S
 
-_RECENT_S = 86400.0
+_RECENT_S = DAY_S
 _LEARNT_S = 6 * 3600.0  # before the virtual gauge is set by the real one
 _ALIKE = 1.5  # beyond this ratio one of the two is wrong, and nothing tells which
 

@@ -9,13 +9,14 @@ from rotorwatch.detectors.life.account import SLOWEST_HZ
 from rotorwatch.detectors.life.agreement import Agreement
 from rotorwatch.detectors.life.exposure import UNKNOWN, Exposure, Passage
 from rotorwatch.detectors.life.ledger import Ledger, window_alone
-from rotorwatch.detectors.life.periods import WINDOW_S, periods_of, window_periods
+from rotorwatch.detectors.life.periods import periods_of, window_periods
 from rotorwatch.detectors.life.relief import load_ratio
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import WindowSummary, merge_maps
 from rotorwatch.models.advice.response import FULL, Setting
+from rotorwatch.models.constants import WINDOW_S
 from rotorwatch.models.loads.tables import PRODUCING
 
 _GAUGE_SHARE = 0.5  # of the virtual gauge's time, which a gauge must have to come first

@@ -15,6 +15,7 @@ from rotorwatch.models.loads.site import bin_of
 from rotorwatch.models.loads.tables import CHANGING, IDLING, PRODUCING, STATES, Periods
 
 SECTORS = 12  # in half a turn: opposite sides of a tower see the same ranges
+SECTORS_RAD = np.arange(SECTORS) * np.pi / SECTORS
 UNKNOWN = -1  # the cell of a window without a wind
 
 # By cell, which numbers a state and a wind bin: seconds, and then any sums.

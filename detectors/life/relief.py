@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from rotorwatch.detectors.life.exposure import SECTORS
+from rotorwatch.detectors.life.exposure import SECTORS_RAD
 from rotorwatch.detectors.life.wear import Wear, Weather
 from rotorwatch.detectors.monitor.tracks import Track
 from rotorwatch.models.advice.response import FULL, Setting, response_of, table_load
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
 from rotorwatch.models.loads.climate import edges_of
 from rotorwatch.models.loads.tables import PRODUCING
 from rotorwatch.models.turbine.installation import Turbine
-
-_SECTORS_RAD = np.arange(SECTORS) * np.pi / SECTORS
 
 
 def load_ratio(
@@ -37,7 +35,7 @@ class Relief:
     def __init__(self, turbine: Turbine, settings: tuple[Setting, ...], weather: Weather) -> None:
         assert turbine.type.derating
         edges, power = edges_of(turbine.type.power), turbine.type.power
-        winds_ms = tuple(((edges[:-1] + edges[1:]) / 2).tolist())
+        winds_ms = tuple(middles(edges).tolist())
         self._turbine, self._weather = turbine, weather
         self._response = response_of(turbine.type.derating, settings, winds_ms, power.rated_wind_ms)
 
@@ -47,7 +45,7 @@ class Relief:
         if track.bearing is None:
             squares = {name: share**2 for name, share in track.mix.items()}
         else:
-            shares = track.from_nacelle(_SECTORS_RAD)
+            shares = track.from_nacelle(SECTORS_RAD)
             squares = {n: float(self._weather.rose @ np.square(s)) for n, s in shares.items()}
         if not (mix := _mix(self._turbine, squares)):
             return np.ones(len(self._response.settings))

@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import log_ndtr
 
-from rotorwatch.detectors.life.exposure import SECTORS
+from rotorwatch.detectors.life.exposure import SECTORS_RAD
 from rotorwatch.detectors.monitor.tracks import TOWER, Track
 from rotorwatch.detectors.rainflow.counter import RainflowCounter, sums_of
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.arrays import Floats, weighed
+from rotorwatch.models.constants import WINDOW_S
+from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.models.fatigue.weights import Weight
 from rotorwatch.models.loads.climate import edges_of
 from rotorwatch.models.loads.site import Site
@@ -28,7 +29,6 @@ from rotorwatch.models.loads.tables import (
 )
 from rotorwatch.models.turbine.installation import Turbine
 
-_WINDOW_S = 600.0
 _POINTS = 4  # across a wind bin
 # The made-up weather that tells how much slow cycles add, until the turbine's own does.
 _WINDOWS, _MEMORY_WINDOWS, _SEED = 8640, 72, 0
@@ -86,10 +86,10 @@ class Tabling:
 
     def usual(self, name: str) -> Usual | None:
         if name not in self._usual and self.setting:
-            track, sectors = self._all[name], np.arange(SECTORS) * math.pi / SECTORS
+            track = self._all[name]
             mixes = tuple(
                 tuple((load, float(share)) for load, share in self._shares(track, yaw).items())
-                for yaw in sectors[: SECTORS if track.bearing else 1]
+                for yaw in (SECTORS_RAD if track.bearing else SECTORS_RAD[:1])
             )
             sized = name in self.tracks
             weights = track.weights if sized else tuple(Weight(w.slope) for w in track.weights)
@@ -124,11 +124,9 @@ def _lookups(setting: Setting) -> tuple[Lookup, Lookup]:
     keep = math.exp(-1 / _MEMORY_WINDOWS)
     noise = np.random.default_rng(_SEED).standard_normal(_WINDOWS)
     scores = lfilter([1], [1, -keep], noise)
-    scale_ms = site.mean_wind_ms / math.gamma(1 + 1 / site.weibull_shape)
-    exceeded = -log_ndtr((scores.mean() - scores) / scores.std())
-    wind_ms = scale_ms * exceeded ** (1 / site.weibull_shape)
+    wind_ms = site.wind_at((scores - scores.mean()) / scores.std())
     running = (power.cut_in_ms < wind_ms) & (wind_ms < power.cut_out_ms)
-    stops = round(site.stops_per_year * _WINDOWS / 52596)
+    stops = round(site.stops_per_year * _WINDOWS / (YEAR_S / WINDOW_S))
     for place in np.linspace(0, _WINDOWS, stops, endpoint=False).astype(int):
         running[place : place + 3] = False
     steady = np.where(running, PRODUCING, IDLING)
@@ -148,7 +146,7 @@ def _usual(
     extremes, alone = swings(spectra, weights)
     counter = RainflowCounter((), weights=weights)
     counter.update(extremes)
-    within = _WINDOW_S * spectra.rates(weights).sum(axis=0)
+    within = WINDOW_S * spectra.rates(weights).sum(axis=0)
     with np.errstate(invalid="ignore"):
         slow = np.array(list(counter.weighted_sums().values())) - alone
     return Usual(by_bin, np.array([within, np.maximum(slow, 0.0)]), bool(np.isfinite(by_bin).all()))

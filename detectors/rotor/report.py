@@ -8,16 +8,15 @@ import msgspec
 from rotorwatch.detectors.alerts import Alert, Evidence, moment_phrase
 from rotorwatch.detectors.rotor.diagnosis import Averages, Finding
 from rotorwatch.detectors.rotor.sequential import ERROR_RATE
+from rotorwatch.models.constants import GRAVITY, NINETY_FIVE
 from rotorwatch.models.turbine.signatures import DisbondLaw, gauge_channel
 
-_95 = 1.96
 # Standard deviations of a size, as shares of it, from the model and from the gauge's calibration.
 _MODEL_ERROR = {"pitch_offset": 0.1, "mass_imbalance": 0.06, "ice": 0.06, "blade_stiffness": 0.25}
 _GAIN_ERROR = 0.03
 _ICE_ARM = (2 / 3) / (3 / 4)  # ice that grows with the span, against a mass at three quarters
 _LONGEST_M = 6.0  # that Griffith et al. studied
 _FREEZING_C = 2.0
-_GRAVITY = 9.80665
 _UNITS = {"pitch_offset": "deg", "mass_imbalance": "kg", "ice": "kg", "disbond": "m"}
 _FIGURES = {"level": "mean", "swing": "1P amplitude"}
 _NO_MODEL = "A size needs a type with a model, and the pitch."
@@ -45,7 +44,9 @@ def size_of(averages: Averages, finding: Finding, law: DisbondLaw | None) -> Est
         if law is None or finding.gauge not in law.reached_m:
             return Estimate(reason="The model's disbond does not reach it." if law else _NO_MODEL)
         gain, deviation = gain_of(averages, lead, finding.blade)
-        value, low, high = (law.length_m(gain + z * deviation) for z in (0, -_95, _95))
+        value, low, high = (
+            law.length_m(gain + z * deviation) for z in (0, -NINETY_FIVE, NINETY_FIVE)
+        )
         return Estimate(value, low, max(high, law.reached_m[finding.gauge]))
     effect = averages.effect(lead, "mass_imbalance" if cause == "ice" else cause)
     if not abs(effect) > 0:
@@ -53,7 +54,7 @@ def size_of(averages: Averages, finding: Finding, law: DisbondLaw | None) -> Est
     effect *= _ICE_ARM if cause == "ice" else 1
     change, deviation = averages.change(lead, finding.blade)
     value = change / effect
-    half = _95 * math.hypot(deviation / effect, _MODEL_ERROR[cause] * value)
+    half = NINETY_FIVE * math.hypot(deviation / effect, _MODEL_ERROR[cause] * value)
     return Estimate(value, value - half, value + half)
 
 
@@ -86,7 +87,7 @@ def _words(
 ) -> tuple[str, str]:
     """What it is, and what to do."""
     change, sized = averages.change(finding.lead, finding.blade)[0], size.value is not None
-    moment = f"about {abs(change) * 1e3 / _GRAVITY:.0f} kg·m of static moment"
+    moment = f"about {abs(change) * 1e3 / GRAVITY:.0f} kg·m of static moment"
     freezing = temperature_c is not None and temperature_c <= _FREEZING_C
     air = "" if temperature_c is None else f"The air is at {temperature_c:.0f} °C, so "
     match finding.cause:

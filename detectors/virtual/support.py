@@ -12,7 +12,7 @@ from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 from rotorwatch.detectors.virtual.kalman import Kalman, between_rows
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.dynamics.layout import GRAVITY
+from rotorwatch.models.constants import GRAVITY
 from rotorwatch.models.environment.waves import TYPICAL_RAD_S
 from rotorwatch.models.turbine.reduced import Plane, ReducedModel
 

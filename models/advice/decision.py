@@ -18,10 +18,11 @@ from rotorwatch.models.advice.rules import TIERS
 from rotorwatch.models.advice.seasons import Forecast, Year
 from rotorwatch.models.advice.sparing import Lives, Outlook, shortest
 from rotorwatch.models.arrays import Flags
+from rotorwatch.models.constants import P90
 from rotorwatch.models.fatigue.cracks import damage_ratio, stress_concentration
 from rotorwatch.models.planning.access import YEAR
 
-_SHARES, _P90 = (0.1, 0.5, 0.9), 1.2816
+_SHARES = 0.1, 0.5, 0.9
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ class Decision:
         self, tier: str, row: int = 0, share: float = 0.5, belief: Belief | None = None
     ) -> float | None:
         """Until a defect, by default the worst, has that chance of being in a tier."""
-        from_m = self.rules.repairs.sizes_m[TIERS.index(tier)]
+        from_m = self.rules.repairs.begins_m(tier)
         exposure = exposure_to((belief or self.beliefs[self.worst]).reaching(from_m), share)
         days = self.year.days_for(exposure, row, self.situation.today)
         return days if days <= 100 * YEAR else None
@@ -168,7 +169,7 @@ class Decision:
             found.append(
                 DefectStatus(
                     defect.component,
-                    Band(*(belief.size_at(score) for score in (-_P90, 0, _P90))),
+                    Band(*(belief.size_at(score) for score in (-P90, 0, P90))),
                     len(defect.readings),
                     not all(reading.detected for reading in defect.readings),
                     defect.watched,

@@ -1,14 +1,14 @@
-"""The yearly energy of a turbine whose power is capped."""
+"""What a turbine's energy rests on: the wind at its site, and its power curve."""
 
 import math
 from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
+from scipy.special import log_ndtr
 
+from rotorwatch.models.arrays import Floats
 from rotorwatch.models.parameters import Parameters
-
-HOURS_PER_YEAR = 8766.0
 
 
 class WindClimate(Parameters):
@@ -16,6 +16,11 @@ class WindClimate(Parameters):
 
     mean_wind_ms: float = Field(default=8.5, ge=2, le=25)
     weibull_shape: float = Field(default=2.0, ge=0.8, le=10)
+
+    def wind_at(self, scores: Floats | float) -> Floats:
+        """The wind in m/s that is as often exceeded as a standard normal score."""
+        scale_ms = self.mean_wind_ms / math.gamma(1 + 1 / self.weibull_shape)
+        return np.asarray(scale_ms * (-log_ndtr(-scores)) ** (1 / self.weibull_shape))
 
 
 class PowerCurve(Parameters):
@@ -31,11 +36,3 @@ class PowerCurve(Parameters):
         if not self.cut_in_ms < self.rated_wind_ms < self.cut_out_ms:
             raise ValueError("cut_in_ms, rated_wind_ms and cut_out_ms must rise in that order")
         return self
-
-    def capacity_factor(self, wind: WindClimate, rating: float = 1.0) -> float:
-        """Mean power over rated power, with power capped at `rating` (Griffith et al.'s Mode 1)."""
-        edges = np.linspace(self.cut_in_ms, self.cut_out_ms, 2001)
-        scale = wind.mean_wind_ms / math.gamma(1 + 1 / wind.weibull_shape)
-        probability = -np.diff(np.exp(-((edges / scale) ** wind.weibull_shape)))
-        speeds = (edges[:-1] + edges[1:]) / 2
-        return float(probability @ np.minimum((speeds / self.rated_wind_ms) ** 3, rating))

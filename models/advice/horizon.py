@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from rotorwatch.models.advice.seasons import LONGEST_WAIT, Forecast, Year, day_of_year
-from rotorwatch.models.arrays import Floats, Integers, summed
+from rotorwatch.models.arrays import Floats, Integers, middles, summed
 from rotorwatch.models.planning.access import YEAR
 
 LATEST_DAY = 545  # for which a repair is planned
@@ -28,14 +28,12 @@ class Horizon:
         later = np.arange(_DAILY, days_left, _LATER_STEP)
         self.days: Integers = np.union1d(np.arange(_DAILY + 1), np.append(later, days_left))
         self.end = int(np.searchsorted(self.days, days_left))
-        self.discount: Floats = (1 + self.rules.costs["discount_rate"]) ** (-self.days / YEAR)
+        self.discount: Floats = self.rules.costs.discount(self.days / YEAR)
         mwh, exposure = self._in_steps(year.mwh), self._in_steps(year.exposure)
         if winds_ms := forecast.wind_ms[:_DAILY]:
             mwh[:, : len(winds_ms)], exposure[:, : len(winds_ms)] = year.forecast(winds_ms)
         mwh[:, self.end :] = exposure[:, self.end :] = 0.0
-        self.worth = (
-            self.rules.costs["price_per_mwh"] * (self.discount[1:] + self.discount[:-1]) / 2
-        )
+        self.worth = self.rules.costs["price_per_mwh"] * middles(self.discount)
         self.mwh, self.exposure = summed(mwh), summed(exposure)
         self.earned = summed(mwh * self.worth)
 

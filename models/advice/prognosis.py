@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rotorwatch.models.advice.rules import Growth
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
 from rotorwatch.models.fatigue.cracks import progress, size_after
 
 EXPOSURES = np.append(0.0, np.geomspace(2e-5, 100, 180))
@@ -145,7 +145,7 @@ def luck(scatter: float, storminess: float) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=64)
 def _blur(scatter: float, storminess: float) -> Floats:
     logs, (means, deviations) = np.log(EXPOSURES[1:]), luck(scatter, storminess)
-    edges = np.concatenate([[-np.inf], (logs[1:] + logs[:-1]) / 2, [np.inf]])
+    edges = np.concatenate([[-np.inf], middles(logs), [np.inf]])
     return np.asarray(np.diff(ndtr((edges - means[:, None]) / deviations[:, None])))
 
 

@@ -19,7 +19,7 @@ from rotorwatch.models.advice.prognosis import EXPOSURES, Belief
 from rotorwatch.models.advice.response import FULL, STOP, Setting
 from rotorwatch.models.advice.rules import TIERS
 from rotorwatch.models.advice.seasons import OVERSHOOT
-from rotorwatch.models.arrays import Flags, Floats, summed
+from rotorwatch.models.arrays import Flags, Floats, middles, summed
 from rotorwatch.models.planning.access import YEAR
 
 PARTS = ("energy", "wear", "repair", "failure", "visit")
@@ -93,7 +93,7 @@ class Prospects:
         earned, days = horizon.earned[self._usual], horizon.days
         self._events = [
             horizon.discount * rules.costs[tier]
-            + np.interp(days + getattr(rules.repairs, f"{tier}_days"), days, earned)
+            + np.interp(days + rules.repairs.days_of(tier), days, earned)
             - earned
             for tier in TIERS
         ]
@@ -101,10 +101,10 @@ class Prospects:
         self._wear = np.outer(np.zeros(len(self.settings)) if wear is None else wear, spans)
         self._lost = np.diff(earned - horizon.earned)
         failed = self._reached[-1]
-        self._sound, self._stop = 1 - _between(failed), self.settings.index(STOP)
+        self._sound, self._stop = 1 - middles(failed), self.settings.index(STOP)
         guards, costs = range(len(self.guards)), self._lost + self._wear
         self._chances = [self._tiers(guard) for guard in guards]
-        event = _between(self._events[_FAILURE])
+        event = middles(self._events[_FAILURE])
         self._failures = [summed(np.diff(chances[_FAILURE]) * event) for chances in self._chances]
         self.running = np.array([self._run(costs, g) + self._failures[g] for g in guards])
         self.repairs = np.array([self._repair(guard) for guard in guards])
@@ -154,7 +154,7 @@ class Prospects:
 
     def _run(self, steps: Floats, guard: int) -> Floats:
         """The sum of what accrues at each setting until a failure, or at a stop past the guard."""
-        stopped, share = _between(self._stopped[guard]), self._share(guard)
+        stopped, share = middles(self._stopped[guard]), self._share(guard)
         guarded = steps + stopped * (steps[self._stop] - steps) if guard else 0.0
         return summed(share * steps * self._sound + (1 - share) * guarded)
 
@@ -228,10 +228,6 @@ def steady(prospects: Prospects, best: Plan, standing: Plan | None, reviewing: b
     safe = old.risk <= _TOLERATED * max(horizon.rules.failure_limit, new.risk / _TOLERATED)
     outdone = reviewing and new.cost < old.cost - _WORTH_A_CHANGE * abs(old.cost)
     return standing if safe and not outdone else best
-
-
-def _between(at_ends: Floats) -> Floats:
-    return np.asarray((at_ends[..., 1:] + at_ends[..., :-1]) / 2)
 
 
 def _any(chances: Sequence[Floats]) -> Floats:

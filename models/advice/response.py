@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import Literal, Self
 
 import msgspec
@@ -10,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.parameters import Parameters, rises
 
 MODES = (1, 2, 3)
 LOADS = ("tower_base_fa", "tower_base_ss", "blade1_flap", "blade1_edge", "shaft_torque")
@@ -61,7 +60,7 @@ class DeratingTables(Parameters):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if any(after <= before for before, after in pairwise(self.winds_ms)):
+        if not rises(self.winds_ms):
             raise ValueError("winds_ms must rise")
         parts: list[DeratingTables | Derated] = [self, *self.settings]
         for part in parts:

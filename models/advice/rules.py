@@ -1,11 +1,12 @@
 """What an owner sets for advice: limits, prices, repairs and the growth of a defect."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.arrays import Floats
+from rotorwatch.models.parameters import Parameters, rises
 from rotorwatch.models.planning.access import Waves
 
 TIERS = ("up_tower", "blade_off", "replacement", "failure")  # below the first, none is needed
@@ -54,6 +55,10 @@ class Costs(Parameters):
         given: float | None = getattr(self, name)
         return _EXAMPLES[name] if given is None else given
 
+    def discount(self, years: Floats | float) -> Floats:
+        """What money that is due in so many years is worth today, as a share."""
+        return np.asarray((1 + self["discount_rate"]) ** -years)
+
     @property
     def examples(self) -> list[str]:
         return [name for name in _EXAMPLES if getattr(self, name) is None]
@@ -75,13 +80,19 @@ class Repairs(Parameters):
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
-        if any(after <= before for before, after in pairwise(self.sizes_m)):
+        if not rises(self.sizes_m):
             raise ValueError(f"{', '.join(f'{tier}_m' for tier in TIERS)} must rise in that order")
         return self
 
     @property
     def sizes_m(self) -> tuple[float, ...]:
-        return tuple(getattr(self, f"{tier}_m") for tier in TIERS)
+        return tuple(map(self.begins_m, TIERS))
+
+    def begins_m(self, tier: str) -> float:
+        return float(getattr(self, f"{tier}_m"))
+
+    def days_of(self, tier: str) -> int:
+        return int(getattr(self, f"{tier}_days"))
 
 
 class Growth(Parameters):

@@ -13,7 +13,7 @@ from scipy.special import gamma
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.advice.response import DeratingTables, Setting, response_of
 from rotorwatch.models.advice.rules import AdviceRules
-from rotorwatch.models.arrays import Floats, Integers, summed
+from rotorwatch.models.arrays import Floats, Integers, middles, summed
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.loads.site import weibull_shares
 from rotorwatch.models.planning.access import YEAR, Days, Waves, drawn_days
@@ -89,8 +89,8 @@ class Year:
 
     def only(self, settings: Sequence[Setting]) -> "Year":
         rows = [self.settings.index(one) for one in settings]
-        kept = {"mwh_at": self.mwh_at[rows], "exposure_at": self.exposure_at[rows]}
-        return replace(self, settings=tuple(settings), **kept)  # type: ignore[arg-type]
+        mwh, exposure = self.mwh_at[rows], self.exposure_at[rows]
+        return replace(self, settings=tuple(settings), mwh_at=mwh, exposure_at=exposure)
 
     @property
     def efficient(self) -> list[Setting]:
@@ -158,7 +158,7 @@ class Year:
 def year_of(works: Works) -> Year:
     power, rules = works.power, works.rules
     edges_ms = np.linspace(power.cut_in_ms, power.cut_out_ms, _WINDS + 1)
-    winds_ms = (edges_ms[:-1] + edges_ms[1:]) / 2
+    winds_ms = middles(edges_ms)
     shares = _daily_shares(edges_ms, works, works.weibull_shape)
     response = response_of(works.tables, works.settings, tuple(winds_ms), power.rated_wind_ms)
     sizes = response.size({f"blade1_{rules.growth.load}": 1.0})
@@ -170,8 +170,7 @@ def year_of(works: Works) -> Year:
 
 def _daily_shares(edges_ms: Floats, works: Works, shape: float) -> Floats:
     means_ms = works.mean_wind_ms * (1 + works.rules.wind_season * (works.waves or Waves()).swing)
-    scales_ms = means_ms[:, None] / math.gamma(1 + 1 / shape)
-    return -np.diff(np.exp(-((edges_ms / scales_ms) ** shape)))
+    return weibull_shares(edges_ms, means_ms[:, None], shape)
 
 
 def _second_moment(shape: Floats | float) -> Floats:

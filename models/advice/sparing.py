@@ -161,7 +161,7 @@ class Lives:
         self, factors: Sequence[Floats], extra: Sequence[Floats | float], years: Floats
     ) -> Floats:
         times = np.linspace(0, years, _STEPS + 1)
-        discount = (1 + self.rules.costs["discount_rate"]) ** -((times[1:] + times[:-1]) / 2)
+        discount = self.rules.costs.discount((times[1:] + times[:-1]) / 2)
         worst: dict[str, Floats] = {}  # the places round one section fail as one
         for spot, factor, more in zip(self.rated, factors, extra, strict=True):
             failed = spot.failed(spot.used + more + spot.per_year * factor * times)

@@ -9,6 +9,7 @@ from rotorwatch.models.advice.repair import Appraisal
 from rotorwatch.models.advice.response import STOP, Setting
 from rotorwatch.models.advice.rules import TIERS
 from rotorwatch.models.advice.sparing import Outlook
+from rotorwatch.models.constants import P90
 from rotorwatch.models.phrases import (
     chance_phrase,
     date_phrase,
@@ -28,7 +29,7 @@ _MODES = {
     3: "Mode 3 caps the thrust round the rated wind, and needs a good estimate of the wind. If the "
     "controller lacks it, set advice.modes.",
 }
-_P90, _LEARNT = 1.2816, 0.7  # readings have told something once they narrow the prior to this
+_LEARNT = 0.7  # readings have told something once they narrow the prior to this
 _WORTH_NAMING = 0.005  # of a sum
 
 
@@ -69,11 +70,11 @@ def concerns(found: Sequence[str]) -> str:
 def defect(decision: Decision) -> str:
     belief, tier = decision.beliefs[decision.worst], decision.next_tier
     component = decision.situation.defects[decision.worst].component
-    from_m = decision.rules.repairs.sizes_m[TIERS.index(tier)]
+    from_m = decision.rules.repairs.begins_m(tier)
     least_m = decision.rules.repairs.up_tower_m
     soon, median = (_days(decision.days_to(tier, share=share)) for share in (0.1, 0.5))
     slow, usual, fast = (float(f"{belief.rate_at(share):.2g}") for share in (0.1, 0.5, 0.9))
-    prior = 2 * _P90 * decision.rules.growth.spread
+    prior = 2 * P90 * decision.rules.growth.spread
     seen = math.log(belief.rate_at(0.9) / belief.rate_at(0.1)) < _LEARNT * prior
     grows = "It grows by" if seen else "Its growth is not yet clear, and is taken as"
     others = len(decision.beliefs) - 1

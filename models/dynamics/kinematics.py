@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from rotorwatch.models.arrays import Floats, Record, Records
 from rotorwatch.models.compiled import part
+from rotorwatch.models.constants import GRAVITY
 from rotorwatch.models.dynamics.layout import (
     BENDING,
     BLADES,
     DRIVETRAIN,
     GENERATOR,
-    GRAVITY,
     SHAPES,
     TORSION,
     YAW,

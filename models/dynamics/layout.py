@@ -13,8 +13,6 @@ from rotorwatch.models.arrays import Floats, Records
 from rotorwatch.models.turbine.linear import BLADES as BLADES
 from rotorwatch.models.turbine.linear import State
 
-GRAVITY = 9.80665
-
 # The support moves in two upright planes, each with two bending shapes, a shift and a tilt.
 _SUPPORT = (
     *("tower_fa_1", "tower_fa_2", "platform_surge", "platform_pitch"),

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from rotorwatch.models.arrays import Floats, Records
+from rotorwatch.models.constants import WINDOW_S
 from rotorwatch.models.dynamics.layout import RINGS, SPOKES
 from rotorwatch.models.environment.joining import fade_in
 
@@ -19,7 +20,6 @@ Kind = Literal["none", "normal", "extreme"]
 _PLANES, _OVERLAP, _PLANES_A_RADIUS = 4096, 512, 32
 # Along the wind, across it and upwards: the standard deviations, and the lengths in Λ.
 _SIGMAS, _LENGTHS = np.array([1.0, 0.8, 0.5]), np.array([8.1, 2.7, 0.66])
-_WINDOW_S = 600.0
 _CLASS_I_MEAN_MS = 10.0
 
 
@@ -88,7 +88,7 @@ class Turbulence:
         if self._standard:
             return np.ones_like(wind_ms)
         numbers, variances, _ = _spectra(*self._geometry)
-        seen = 1 - np.sinc(np.outer(np.maximum(wind_ms, 1.0) * _WINDOW_S, numbers)) ** 2
+        seen = 1 - np.sinc(np.outer(np.maximum(wind_ms, 1.0) * WINDOW_S, numbers)) ** 2
         gain: Floats = (seen @ variances[:, 0]) ** -0.5
         return gain
 

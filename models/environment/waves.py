@@ -6,11 +6,10 @@ import numpy as np
 from pydantic import Field
 from scipy import fft, special
 
-from rotorwatch.models.arrays import Floats
-from rotorwatch.models.dynamics.layout import GRAVITY
+from rotorwatch.models.arrays import Floats, middles
+from rotorwatch.models.constants import GRAVITY
 from rotorwatch.models.environment.joining import fade_in
 from rotorwatch.models.parameters import Parameters
-from rotorwatch.models.structure import beams
 from rotorwatch.models.structure.design import Pile, Spar
 from rotorwatch.models.structure.support import wet_edges
 
@@ -53,7 +52,7 @@ class Sea:
     """Each call of `water` carries on where the last one ended."""
 
     def __init__(self, hull: Pile | Spar, rng: np.random.Generator) -> None:
-        self._heights = beams.middles(wet_edges(hull))
+        self._heights = middles(wet_edges(hull))
         self._radii = np.interp(self._heights, hull.height_m, hull.diameter_m) / 2
         self._depth_m = -hull.height_m[0] if isinstance(hull, Pile) else _DEEP_M
         self._rng = rng

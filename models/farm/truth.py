@@ -13,9 +13,8 @@ from rotorwatch.models.environment.waves import SeaState
 from rotorwatch.models.structure.assembly import modes_of
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.structure.design import Design
-from rotorwatch.models.turbine.linear import BLADES
-from rotorwatch.models.turbine.modes import as_sensed, modes_about
-from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
+from rotorwatch.models.turbine.modes import sensed_at
+from rotorwatch.models.turbine.periodic import RPM
 from rotorwatch.models.turbine.references import ReferenceModes
 
 Activity = Literal["running", "stopping", "idling", "starting"]
@@ -75,10 +74,7 @@ def true_frequencies(
     found: dict[str, float] = {}
     if steady:
         point = means["wind_ms"], means["rotor_speed_rpm"] * RPM, math.radians(means["pitch_deg"])
-        try:
-            found = as_sensed(modes_about(machine, PeriodicSolver(machine, BLADES).at(*point)))
-        except NoSteadyStateError:
-            found = {}
+        found = sensed_at(machine, *point)
     frequencies_hz = {name: found.get(name) for name in ReferenceModes.model_fields}
     edge = BLADE_MODES.index("edge_1")
     for number, blade in enumerate(condition.blades):

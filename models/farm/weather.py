@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from rotorwatch.models.environment import typical
 from rotorwatch.models.environment.waves import SeaState
@@ -45,7 +44,6 @@ def weather(scenario: Scenario, rng: np.random.Generator) -> Iterator[Weather]:
     state, phases = rng.standard_normal(len(keep)), rng.random(len(_TIDES))
     site, free, varied = scenario.metocean, scenario.wind_ms is None, not scenario.ideal
     climate = site.wind if site else scenario.climate
-    scale_ms = climate.mean_wind_ms / math.gamma(1 + 1 / climate.weibull_shape)
     direction_deg, felt_ms = free * 360 * rng.random(), None
     (periods,) = rng.spawn(1)
     length = periods.standard_normal()
@@ -53,8 +51,7 @@ def weather(scenario: Scenario, rng: np.random.Generator) -> Iterator[Weather]:
         speed, gusts, veering, warmth, swell, heading = state.tolist()
         wind_ms = scenario.wind_ms
         if wind_ms is None:
-            wind_ms = scale_ms * float(-log_ndtr(-speed)) ** (1 / climate.weibull_shape)
-            wind_ms = max(wind_ms, _LIGHTEST_MS)
+            wind_ms = max(float(climate.wind_at(speed)), _LIGHTEST_MS)
         felt_ms = wind_ms if felt_ms is None else felt_ms
         felt_ms += (wind_ms - felt_ms) * MARK_S / 3600 / _SEA_LAG_H
         height_m = min(typical.wave_height_m(felt_ms) * math.exp(0.25 * swell * free), 15)

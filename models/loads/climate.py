@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from rotorwatch.models.advice.energy import PowerCurve
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
+from rotorwatch.models.constants import WINDOW_S
 from rotorwatch.models.fatigue.life import DAY_S, YEAR_S, LifeUncertainty, variance_of_mean
 from rotorwatch.models.loads.site import Site, weibull_shares, wind_bins
 
 HIGHEST_MS, _WIDEST_MS = 35.0, 2.0
-_WINDOW_S = 600.0
 _WIND_SCATTER, _WIND_MEMORY_S = 0.52, DAY_S  # of ten-minute means, as in a Rayleigh climate
 # The site's availability counts for this much observed time, so one long repair is not a habit.
 _HABIT_S, _LEAST_HABIT_S = 90 * DAY_S, 3600.0
@@ -71,9 +71,9 @@ def long_run(site: Site, power: PowerCurve, seen: Seen, uncertainty: LifeUncerta
     mean_ms = site.mean_wind_ms + trust * (seen.mean_wind_ms - site.mean_wind_ms)
     growth = (weibull(mean_ms * math.exp(_NUDGE)) - weibull(mean_ms / math.exp(_NUDGE))) / 2
 
-    middles = (edges[:-1] + edges[1:]) / 2
-    within = (power.cut_in_ms < middles) & (middles < power.cut_out_ms)
-    changing = 2 * site.stops_per_year * _WINDOW_S / YEAR_S / winds[within].sum().clip(0.5)
+    winds_ms = middles(edges)
+    within = (power.cut_in_ms < winds_ms) & (winds_ms < power.cut_out_ms)
+    changing = 2 * site.stops_per_year * WINDOW_S / YEAR_S / winds[within].sum().clip(0.5)
     steady = 1 - within * changing
     available = within * site.availability
     usual = np.array([steady * available, steady * (1 - available), 1 - steady])

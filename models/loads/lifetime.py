@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from rotorwatch.models.advice.energy import WindClimate
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.models.fatigue.weights import Weight, equivalent_range
 from rotorwatch.models.loads.site import bin_of, weibull_shares, wind_bins
@@ -73,8 +73,8 @@ def lifetime(cases: Sequence[Case], basis: DesignBasis, weight: Weight, gaps: bo
     """With `gaps`, a time to failure is given however many bins have no record, as MLife does."""
     edges = wind_bins(basis.cut_in_ms, basis.cut_out_ms, basis.highest_ms, basis.widest_bin_ms)
     probability = weibull_shares(edges, basis.mean_wind_ms, basis.weibull_shape)
-    middles, life_s = (edges[:-1] + edges[1:]) / 2, basis.years * YEAR_S
-    available = basis.availability * ((basis.cut_in_ms < middles) & (middles < basis.cut_out_ms))
+    centres, life_s = middles(edges), basis.years * YEAR_S
+    available = basis.availability * ((basis.cut_in_ms < centres) & (centres < basis.cut_out_ms))
     wind_ms, duration_s, sums, weights = np.array(
         [(c.wind_ms, c.duration_s, c.weighted_sum, c.occurrences) for c in cases]
     ).T
@@ -82,12 +82,12 @@ def lifetime(cases: Sequence[Case], basis: DesignBasis, weight: Weight, gaps: bo
     bins, observed = bin_of(edges, np.nextafter(np.nan_to_num(wind_ms), 0)), dict[str, Floats]()
     for kind, time_share in (("producing", available), ("idling", 1 - available)):
         own = np.array([case.kind == kind for case in cases])
-        observed[kind] = np.bincount(bins[own], duration_s[own], len(middles)).astype(float)
+        observed[kind] = np.bincount(bins[own], duration_s[own], len(centres)).astype(float)
         weights[own] = life_s * (probability * time_share)[bins[own]] / observed[kind][bins[own]]
 
     event = np.array([case.kind == "event" for case in cases])
     parts, total, cycles = weights * sums, float(weights @ sums), float(weights @ duration_s)
-    shares = np.bincount(bins[~event], parts[~event], len(middles)) / (total or 1.0)
+    shares = np.bincount(bins[~event], parts[~event], len(centres)) / (total or 1.0)
     working = probability * available
     lacking = float(working[observed["producing"] == 0].sum() / (working.sum() or 1.0))
     notes, damage = [], None

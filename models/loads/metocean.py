@@ -20,7 +20,7 @@ from rotorwatch.models.arrays import Flags, Floats
 from rotorwatch.models.environment import typical
 from rotorwatch.models.environment.waves import SeaState
 from rotorwatch.models.errors import InputError
-from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.parameters import Parameters, rises
 
 _WIND_BIN_MS, _HEIGHT_BIN_M, _SECTOR_DEG = 2.0, 0.5, 30.0
 FEWEST = 30  # records, to which a distribution is fitted: thinner bins are joined to the next
@@ -76,7 +76,7 @@ class Metocean(Parameters):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if any(after.start_ms <= before.start_ms for before, after in pairwise(self.seas)):
+        if not rises(sea.start_ms for sea in self.seas):
             raise ValueError("the seas' start_ms must rise")
         return self
 
@@ -103,7 +103,7 @@ def _holding(gammas: tuple[Gamma, ...], value: float) -> Gamma:
     return gammas[max(bisect_right([gamma.start for gamma in gammas], value) - 1, 0)]
 
 
-def _wrapped(angle_deg: float) -> float:
+def _wrapped(angle_deg: typical.Value) -> typical.Value:
     return (angle_deg + 180) % 360 - 180
 
 
@@ -173,7 +173,7 @@ def fit_seas(seen: Observations) -> tuple[SeaInWind, ...]:
     seas = []
     for start_ms, chosen in _bins(np.where(seen.height_m > 0, seen.wind_ms, np.nan), _WIND_BIN_MS):
         wind_ms, angles, heights, periods = (values[chosen] for values in vars(seen).values())
-        angles = (angles + 180) % 360 - 180
+        angles = _wrapped(angles)
         by_angle, timed = _bins(angles, _SECTOR_DEG, -180), periods > 0
         by_height = _bins(np.where(timed, heights, np.nan), _HEIGHT_BIN_M)
         whole = fit_gamma(heights, -180)

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from rotorwatch.models.advice.energy import WindClimate
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.environment import typical
+from rotorwatch.models.parameters import rises
 
 _UNKNOWN, _ASSESSED = 0.15, 0.05  # of the mean wind: among all sites, and after a measurement
 
@@ -34,7 +35,7 @@ class Site(WindClimate):
     @field_validator("waves")
     @classmethod
     def _rising(cls, rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
-        if any(after[0] <= before[0] for before, after in pairwise(rows)):
+        if not rises(row[0] for row in rows):
             raise ValueError("the winds must rise from row to row")
         return rows
 
@@ -74,6 +75,7 @@ def bin_of(edges_ms: Floats, wind_ms: Floats) -> Any:
     return np.searchsorted(edges_ms[1:-1], wind_ms, side="right")
 
 
-def weibull_shares(edges_ms: Floats, mean_ms: float, shape: float) -> Floats:
+def weibull_shares(edges_ms: Floats, mean_ms: Floats | float, shape: float) -> Floats:
+    """The share of the time in each bin. A column of means gives a row for each."""
     scale_ms = mean_ms / math.gamma(1 + 1 / shape)
     return -np.diff(np.exp(-((edges_ms / scale_ms) ** shape)))

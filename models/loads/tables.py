@@ -1,7 +1,6 @@
 """Tables of ten-minute load statistics by wind, turbulence, sea state and operating state."""
 
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.environment import typical
 from rotorwatch.models.loads.site import Site
-from rotorwatch.models.parameters import Parameters
+from rotorwatch.models.parameters import Parameters, rises
 
 STATES = ("producing", "idling", "changing")  # the last is a period with a start or a stop in it
 PRODUCING, IDLING, CHANGING = range(3)
@@ -82,7 +81,7 @@ class StateTable(Parameters):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if any(after <= before for before, after in pairwise(self.winds_ms)):
+        if not rises(self.winds_ms):
             raise ValueError("winds_ms must rise")
         rows = [*self.correlations.values()]
         for load in self.loads.values():

@@ -5,7 +5,7 @@ import numpy as np
 
 from rotorwatch.models.advice.response import LOADS, response_of
 from rotorwatch.models.advice.seasons import Year
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
 from rotorwatch.models.signals.roles import ROLES, STEEL_SLOPE
 
 
@@ -20,7 +20,7 @@ class Effect(msgspec.Struct, frozen=True):
 
 def damage_factors(year: Year, load: str, slope: float | None = None) -> Floats:
     """For each setting."""
-    works, winds_ms = year.works, (year.edges_ms[:-1] + year.edges_ms[1:]) / 2
+    works, winds_ms = year.works, middles(year.edges_ms)
     response = response_of(works.tables, year.settings, tuple(winds_ms), works.power.rated_wind_ms)
     sizes = response.size({load: 1.0})
     damage = (sizes / sizes.max()) ** (slope or ROLES[load].slope or STEEL_SLOPE)

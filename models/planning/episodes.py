@@ -71,7 +71,7 @@ class Episode:
     def run(self) -> Ending:
         case, rules, year = self._case, self._rules, self._policy.year
         mwh, exposures = year.by_day_mean[:2]
-        discount = (1 + rules.costs["discount_rate"]) ** -(np.arange(len(case.winds)) / YEAR)
+        discount = rules.costs.discount(np.arange(len(case.winds)) / YEAR)
         worth = rules.costs["price_per_mwh"] * discount
         cost, row, look, booked, days_at = 0.0, 0, 0, None, np.zeros(len(self._settings), int)
         for day, wind in enumerate(case.winds.tolist()):
@@ -89,7 +89,7 @@ class Episode:
                     if plan.setting != STOP or case.obeying or not day:
                         row = self._settings.index(plan.setting)
             if tier == "failure" or (booked is not None and day >= case.starts[booked]):
-                standing = slice(day, day + getattr(rules.repairs, f"{tier}_days"))
+                standing = slice(day, day + rules.repairs.days_of(tier))
                 cost += (
                     discount[day] * rules.costs[tier]
                     + worth[standing] @ mwh[0, case.winds[standing]]

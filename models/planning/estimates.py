@@ -5,8 +5,7 @@ import math
 import msgspec
 
 from rotorwatch.models.arrays import Floats
-
-_NINETY_FIVE = 1.96
+from rotorwatch.models.constants import NINETY_FIVE
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -19,5 +18,5 @@ class Estimate(msgspec.Struct, frozen=True):
     @classmethod
     def of(cls, sample: Floats) -> "Estimate":
         mean = float(sample.mean())
-        reach = _NINETY_FIVE * float(sample.std(ddof=1)) / math.sqrt(len(sample))
+        reach = NINETY_FIVE * float(sample.std(ddof=1)) / math.sqrt(len(sample))
         return cls(mean, mean - reach, mean + reach)

@@ -67,6 +67,6 @@ def drawn_costs(
     lost = earned - horizon.earned
     energy = at(lost[row], ran) + at(lost[stop], ended) - at(lost[stop], ran)
     costs = np.array([rules.costs[name] for name in TIERS])[tier]
-    stands = np.array([getattr(rules.repairs, f"{name}_days") for name in TIERS])[tier]
+    stands = np.array([rules.repairs.days_of(name) for name in TIERS])[tier]
     work = costs * at(horizon.discount, ended) + at(earned, ended + stands) - at(earned, ended)
     return np.asarray(energy + work * (failed | bool(on)) + found.parts["wear"])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from rotorwatch.models.arrays import Floats
+from rotorwatch.models.arrays import Floats, middles
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.fatigue.cracks import size_at
 from rotorwatch.models.planning.structure import Cracks, Weld
@@ -35,7 +35,7 @@ class Belief:
         shares = np.where(scores[:-1] < 0, np.diff(ndtr(scores)), -np.diff(ndtr(-scores)))
         nodes, chances = np.polynomial.hermite_e.hermegauss(_FLAWS)
         flaws = np.minimum(cracks.flaw_mm * np.exp(cracks.flaw_spread * nodes), weld.thickness_mm)
-        lives = np.append((edges[:-1] + edges[1:]) / 2, 2 * edges[-1])
+        lives = np.append(middles(edges), 2 * edges[-1])
         belief = cls(weld, cracks, lives, flaws, np.outer(shares, chances / chances.sum()))
         for finding in weld.inspections:
             depths = belief.depths_mm(finding.age_years)

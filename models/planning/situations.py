@@ -12,6 +12,7 @@ from rotorwatch.models.advice.response import LOADS
 from rotorwatch.models.advice.rules import AdviceRules, Length
 from rotorwatch.models.advice.seasons import Forecast, Works, Year
 from rotorwatch.models.advice.sparing import Outlook
+from rotorwatch.models.constants import P90
 from rotorwatch.models.fatigue.life import LifeBand
 from rotorwatch.models.loads.site import UNKNOWN_SITE, Site
 from rotorwatch.models.parameters import Parameters
@@ -19,8 +20,6 @@ from rotorwatch.models.planning.access import YEAR
 from rotorwatch.models.planning.effects import damage_factors
 from rotorwatch.models.signals.roles import COMPOSITE_SLOPE
 from rotorwatch.models.turbine.definition import TurbineType
-
-_P90 = 1.2816
 
 
 class Sized(Parameters):
@@ -69,7 +68,7 @@ class Spot(Parameters):
         return self
 
     def outlook(self, name: str, year: Year) -> Outlook:
-        left, reach = 1 - self.used, math.exp(_P90 * self.spread)
+        left, reach = 1 - self.used, math.exp(P90 * self.spread)
         band = (
             max(n / self.per_year, 0.0) for n in (1 / reach - self.used, left, reach - self.used)
         )

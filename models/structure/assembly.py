@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.models.arrays import Floats, Record, Records
+from rotorwatch.models.arrays import Floats, Record, Records, middles
 from rotorwatch.models.dynamics import layout
 from rotorwatch.models.dynamics.layout import FREEDOMS, OUTPUTS, Machine, records
 from rotorwatch.models.errors import InputError, suggest
-from rotorwatch.models.structure import beams
 from rotorwatch.models.structure.blade import BladeModes, Disbond, blade_modes
 from rotorwatch.models.structure.condition import AS_DESIGNED, BladeCondition, Condition
 from rotorwatch.models.structure.design import Design
@@ -78,7 +77,7 @@ def assemble(
     elements["polar_inertia"] = _between(fitted[0].modes, fitted[0].modes.polar_inertia, edges_m)
     masses = np.array([blade.masses for blade in fitted])
     body = _body(design, condition, shear)
-    planes, strips = support(design, condition, _top_masses(design, body[0], masses["mass"].sum()))
+    planes, strips = support(design, condition, _top_masses(body[0], masses["mass"].sum()))
     _check_upright(design, planes)
     gauges_m = np.array(design.blade.gauges_m)[:, None]
     return Machine(
@@ -101,7 +100,7 @@ def _elements(design: Design) -> tuple[Floats, Floats, Records]:
     """The loaded stations, the edges of the strips that they stand for, and their records."""
     planform, length_m = design.planform, design.blade.length_m
     stations = np.array(planform.span_m)
-    edges = np.concatenate([stations[:1], beams.middles(stations), stations[-1:]])
+    edges = np.concatenate([stations[:1], middles(stations), stations[-1:]])
     loaded = np.abs(stations / length_m - 0.5) < 0.5 - _AT_AN_END
     span_m, names = stations[loaded], list(design.airfoils)
     radius_m = design.hub.radius_m + span_m
@@ -115,13 +114,13 @@ def _elements(design: Design) -> tuple[Floats, Floats, Records]:
     elements["annulus"] = radius_m * math.cos(math.radians(design.hub.cone_deg))
     elements["tip_loss"] = BLADES / 2 * (design.radius_m - radius_m) / radius_m
     elements["hub_loss"] = BLADES / 2 * span_m / design.hub.radius_m
-    return span_m, np.concatenate([[0], beams.middles(span_m), [length_m]]), elements
+    return span_m, np.concatenate([[0], middles(span_m), [length_m]]), elements
 
 
 def _between(modes: BladeModes, lumps: Floats, edges_m: Floats) -> Floats:
     """What is lumped at the chain's edges, shared out among wider strips."""
     chain = modes.points["radius"]
-    bounds = np.concatenate([chain[:1], beams.middles(chain), chain[-1:]])
+    bounds = np.concatenate([chain[:1], middles(chain), chain[-1:]])
     return np.diff(np.interp(edges_m, bounds, np.cumsum(np.pad(lumps, (1, 0)))))
 
 
@@ -219,7 +218,7 @@ def _body(design: Design, condition: Condition, shear: float) -> Records:
     return body
 
 
-def _top_masses(design: Design, body: Record, blades_kg: float) -> Floats:
+def _top_masses(body: Record, blades_kg: float) -> Floats:
     """The mass matrix of the tower's top in each plane, for choosing the tower's shapes.
 
     The blades count as a point at the apex. Their rotary inertia plays little part in the first
@@ -234,12 +233,12 @@ def _top_masses(design: Design, body: Record, blades_kg: float) -> Floats:
     return np.array([[[mass, raised], [raised, inertia[axis, axis]]] for axis in (1, 0)])
 
 
-def carried_masses(design: Design, machine: Machine) -> tuple[Floats, float]:
+def carried_masses(machine: Machine) -> tuple[Floats, float]:
     """Of what the tower carries: its mass matrices, and its first moment downwind of the axis."""
     body, blades_kg = machine.body[0], float(machine.masses["mass"].sum())
     first = _shaft_axes(body["tilt"]).T @ body["first_moment"]
     downwind = first[0] + (body["mass"] + blades_kg) * body["apex"][0]
-    return _top_masses(design, body, blades_kg), float(downwind)
+    return _top_masses(body, blades_kg), float(downwind)
 
 
 def _check_upright(design: Design, planes: Records) -> None:

@@ -29,10 +29,6 @@ def at_edges(per_cell: Floats) -> Floats:
     return np.convolve(per_cell, [0.5, 0.5]).astype(np.float64)
 
 
-def middles(edges: Floats) -> Floats:
-    return (edges[:-1] + edges[1:]) / 2
-
-
 def levers(edges: Floats, hinges: Floats) -> Floats:
     """How far each edge moves when each hinge turns by one radian."""
     return np.maximum(edges[:, None] - hinges, 0.0)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from rotorwatch.models.arrays import Floats, Records
+from rotorwatch.models.arrays import Floats, Records, middles
 from rotorwatch.models.dynamics.layout import BENDING, POINT, records
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.structure import beams
@@ -74,7 +74,7 @@ class BladeModes:
 @lru_cache(maxsize=64)
 def blade_modes(blade: Blade, ice_kg: float, added_kg: float, disbond: Disbond) -> BladeModes:
     edges = np.linspace(0, blade.length_m, _CELLS + 1)
-    hinges = beams.middles(edges)
+    hinges = middles(edges)
     cells = blade.mass_scale * _totals(blade, edges, blade.mass_kg_m)
     cells += ice_kg * hinges / hinges.sum()
     masses = beams.at_edges(cells)
@@ -89,7 +89,7 @@ def blade_modes(blade: Blade, ice_kg: float, added_kg: float, disbond: Disbond) 
     slope = points["slope"] = np.tensordot(lever > 0, turns, 1)
     points["shortening"] = cumulative_trapezoid(slope @ slope.mT, edges, axis=0, initial=0)
     # Twisting a bent blade turns its curvature about the span, and so moves it sideways.
-    turned = turns[:, :, ::-1] * [-1, 1] * beams.middles(twist)[:, None, None]
+    turned = turns[:, :, ::-1] * [-1, 1] * middles(twist)[:, None, None]
     points["swing"] = np.tensordot(lever, turned, 1)
     return BladeModes(
         points,
@@ -106,7 +106,7 @@ def _totals(blade: Blade, edges: Floats, values: tuple[float, ...], power: int =
 def _bending(blade: Blade, edges: Floats, masses: Floats) -> tuple[Floats, Floats, Floats]:
     """The first flapwise, first edgewise and second flapwise modes of the twisted beam: their
     squared frequencies, each hinge's turn towards x and y, and their stiffnesses."""
-    hinges = beams.middles(edges)
+    hinges = middles(edges)
     twist = np.radians(np.interp(hinges, blade.span_m, blade.twist_deg))
     cos, sin, lever = np.cos(twist), np.sin(twist), beams.levers(edges, hinges)
     ways = np.array([[cos, -sin], [sin, cos]]).transpose(0, 2, 1).reshape(-1, 2)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from rotorwatch.models.arrays import Floats, Record, Records
+from rotorwatch.models.arrays import Floats, Record, Records, middles
+from rotorwatch.models.constants import GRAVITY
 from rotorwatch.models.dynamics.layout import (
     DRY_STRIPS,
-    GRAVITY,
     PLANE,
     RINGS,
     SHAPES,
@@ -99,7 +99,7 @@ def _fill(
 ) -> Floats:
     """Fills in a plane from the beam's first two modes, and returns its shapes at the edges."""
     edges, compliance, base = chain.edges, chain.compliance, chain.base
-    moves = beams.levers(edges, beams.middles(edges))
+    moves = beams.levers(edges, middles(edges))
     turns = (moves > 0).astype(np.float64)
     if ground := design.foundation:
         springs = [(ground.rocking_stiffness_nm_rad, edges - edges[0], 1.0)]
@@ -138,7 +138,7 @@ def _fill(
 def _float(plane: Record, spar: Spar, chain: _Chain, top_kg: float) -> None:
     """Adds the hull, the water and the mooring, with the tilt taken about the waterline."""
     edges = np.linspace(spar.height_m[0], 0, _HULL_CELLS + 1)
-    water, heights = _displaced(spar, edges, 0.0), beams.middles(edges)
+    water, heights = _displaced(spar, edges, 0.0), middles(edges)
     rigid, centre = np.array([np.ones(len(heights)), heights]), np.array([1, spar.centre_height_m])
     plane["mass"][SHIFT:, SHIFT:] += (
         spar.added_mass * (rigid * water) @ rigid.T
@@ -160,7 +160,7 @@ def _strips(design: Design, condition: Condition) -> Records:
         widths = np.abs(
             beams.cell_totals(edges, beams.sampled(edges, body.height_m, body.diameter_m))
         )
-        strips["height"], strips["drag"] = beams.middles(edges), density / 2 * body.drag * widths
+        strips["height"], strips["drag"] = middles(edges), density / 2 * body.drag * widths
 
     tower, hull = design.tower, design.hull
     strips = records(STRIP, DRY_STRIPS + (WET_STRIPS if hull else 0))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from rotorwatch.models.arrays import Floats, Record
-from rotorwatch.models.dynamics.layout import DRY_STRIPS, GRAVITY, SHAPES, SHIFT, Machine
+from rotorwatch.models.constants import GRAVITY
+from rotorwatch.models.dynamics.layout import DRY_STRIPS, SHAPES, SHIFT, Machine
 from rotorwatch.models.environment.waves import TYPICAL_RAD_S
 from rotorwatch.models.structure.assembly import assemble, carried_masses
 from rotorwatch.models.structure.design import Design
@@ -22,7 +23,7 @@ _CURRENT_MS = 0.3  # at which the water's drag is made linear
 
 def reduced_model(design: Design) -> ReducedModel:
     machine = assemble(design)
-    top, forward_kg_m = carried_masses(design, machine)
+    top, forward_kg_m = carried_masses(machine)
     fore_aft, side_side = (_plane(design, machine, side, top[side]) for side in (0, 1))
     rotor = _rotor(design, machine)
     return ReducedModel(
@@ -80,7 +81,7 @@ def _plane(design: Design, machine: Machine, side: int, top: Floats) -> Plane:
 def _rotor(design: Design, machine: Machine) -> Rotor:
     shaft, speed = design.shaft, design.controller.rated_rpm * RPM
     rated_nm = design.rated_w / shaft.generator_efficiency / shaft.gearbox_efficiency / speed
-    rigid = PeriodicSolver(machine._replace(free=machine.free[:0]), 1)
+    rigid = PeriodicSolver.rigid(machine)
     pitches_deg = design.controller.fine_pitch_deg + np.array(_PITCHES_DEG, float)
     torques, thrusts = rated_nm * np.array(_TORQUES), []
     for pitch in np.radians(pitches_deg):

@@ -85,7 +85,7 @@ def _as_designed(design: Design, machine: Machine) -> Records:
     control["pitch_rate"] = math.radians(given.pitch_rate_deg_s)
     control["least_pitch"] = math.radians(given.fine_pitch_deg)
     control["rating"] = 1.0
-    rigid = PeriodicSolver(machine._replace(free=machine.free[:0]), 1)
+    rigid = PeriodicSolver.rigid(machine)
     control["gain"] = given.torque_gain_nms2 or _best_torque_gain(design, rigid)
     if given.half_gain_pitch_deg is None:
         _place_poles(design, rigid, controls)

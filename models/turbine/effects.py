@@ -9,8 +9,8 @@ from rotorwatch.models.structure.condition import AS_DESIGNED, BladeCondition, C
 from rotorwatch.models.structure.design import Design, Foundation
 from rotorwatch.models.turbine.causes import Effect
 from rotorwatch.models.turbine.linear import BLADES
-from rotorwatch.models.turbine.modes import as_sensed, modes_about
-from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
+from rotorwatch.models.turbine.modes import sensed_at
+from rotorwatch.models.turbine.periodic import RPM
 
 _SHARES = (0.08, 0.25, 0.55, 1.0)  # of a cause's greatest size
 _ROUNDING = 1e-3
@@ -49,12 +49,7 @@ def effects_of(design: Design) -> dict[str, Effect]:
 
     def sensed(changed: Design, condition: Condition) -> dict[str, float]:
         machine = assemble(changed, replace(condition, air_density=0.0))
-        try:
-            return as_sensed(
-                modes_about(machine, PeriodicSolver(machine, BLADES).at(0.0, speed, pitch))
-            )
-        except NoSteadyStateError:
-            return {}
+        return sensed_at(machine, 0.0, speed, pitch)
 
     sound, effects = sensed(design, AS_DESIGNED), {}
     for kind, greatest, change in _changes(design):

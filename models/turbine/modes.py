@@ -1,4 +1,4 @@
-"""The modes of our own model at an operating point, and over a range of speeds."""
+"""The modes of our own model at an operating point, and those that sensors see."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -14,7 +14,13 @@ from rotorwatch.models.structure.assembly import assemble
 from rotorwatch.models.structure.condition import Condition
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.linear import BLADES, Linearisation, TurbineMode, turbine_modes
-from rotorwatch.models.turbine.periodic import NUDGE, RPM, OperatingPoint, PeriodicSolver
+from rotorwatch.models.turbine.periodic import (
+    NUDGE,
+    RPM,
+    NoSteadyStateError,
+    OperatingPoint,
+    PeriodicSolver,
+)
 from rotorwatch.models.turbine.references import ReferenceModes
 
 
@@ -87,3 +93,14 @@ def as_sensed(modes: Iterable[TurbineMode]) -> dict[str, float]:
     if len(cyclic) == BLADES - 1:
         found["blade_edge_1"] = fmean(cyclic)
     return {name: found[name] for name in ReferenceModes.model_fields if name in found}
+
+
+def sensed_at(
+    machine: Machine, wind_ms: float, speed_rad_s: float, pitch_rad: float
+) -> dict[str, float]:
+    """`as_sensed` at a held speed and pitch. Empty where there is no steady state."""
+    try:
+        point = PeriodicSolver(machine, BLADES).at(wind_ms, speed_rad_s, pitch_rad)
+    except NoSteadyStateError:
+        return {}
+    return as_sensed(modes_about(machine, point))

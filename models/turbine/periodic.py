@@ -82,6 +82,11 @@ class PeriodicSolver:
         self._series = np.linalg.pinv(self._value)
         self._start_afresh()
 
+    @classmethod
+    def rigid(cls, machine: Machine) -> "PeriodicSolver":
+        """With every degree of freedom held, at one azimuth."""
+        return cls(machine._replace(free=machine.free[:0]), 1)
+
     def _start_afresh(self) -> None:
         azimuths = len(self._azimuths)
         self._rows = np.zeros((azimuths, ARGUMENTS))

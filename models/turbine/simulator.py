@@ -146,10 +146,8 @@ class Simulator:
         return step_s
 
     def _start(self, wind_ms: float, running: bool) -> Records:
-        if running:
-            point = self.plant.trim(PeriodicSolver(self.machine)).in_wind(wind_ms)
-        else:
-            point = self.plant.trim(PeriodicSolver(self.machine)).at_pitch(wind_ms, IDLING)
+        trim = self.plant.trim(PeriodicSolver(self.machine))
+        point = trim.in_wind(wind_ms) if running else trim.at_pitch(wind_ms, IDLING)
         q, v = point.rows[0, :FORCES].reshape(2, SIZE)
         self._state[:] = q, v, 0 * v, v
         control, memory, drive = self.plant.controls[0], self._memories[0], self._drives[0]

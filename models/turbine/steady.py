@@ -41,7 +41,7 @@ class Trim:
     def __init__(self, solver: PeriodicSolver, controls: Records) -> None:
         self._solver, self._control = solver, controls.view(np.recarray)[0]
         # A rigid rotor is cheap, and never fails: it finds where to start looking.
-        self._rigid = PeriodicSolver(solver.machine._replace(free=solver.machine.free[:0]), 1)
+        self._rigid = PeriodicSolver.rigid(solver.machine)
         self._body = solver.machine.body[0]
         self.rated_rad_s = float(self._control.rated_speed / self._body["ratio"])
 

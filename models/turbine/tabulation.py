@@ -12,7 +12,7 @@ from rotorwatch.models.turbine.linear import BLADES
 from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, NoSteadyStateError, PeriodicSolver
 from rotorwatch.models.turbine.references import ReferenceModes, ReferenceTable
-from rotorwatch.models.turbine.signatures import signatures_of
+from rotorwatch.models.turbine.unbalancing import signatures_of
 
 _SPEEDS = (0.0, 0.3, 0.55, 0.7, 0.85, 0.93, 1.0)  # shares of the rated speed
 _PITCHES_DEG = (0, 5, 10, 15, 20, 25, 45, 70)  # past the fine pitch; and then feather

@@ -18,7 +18,8 @@ from rotorwatch.detectors.rotor.comparison import Comparison, by_revolution
 from rotorwatch.detectors.rotor.observation import Gauges, Line, RotorWindow, observe_rotor
 from rotorwatch.detectors.rotor.status import RotorStatus
 from rotorwatch.detectors.rotor.watch import RotorWatch
-from rotorwatch.models.turbine.signatures import DisbondLaw, Effects, Signatures, signatures_of
+from rotorwatch.models.turbine.signatures import DisbondLaw, Effects, Signatures
+from rotorwatch.models.turbine.unbalancing import signatures_of
 
 HZ, RPM, DAY = 10, 12.0, 144
 TIMES = np.arange(600 * HZ) / HZ

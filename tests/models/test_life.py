@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from rotorwatch.models.advice.energy import PowerCurve, WindClimate
 from rotorwatch.models.fatigue.life import (
     DAY_S,
     YEAR_S,
@@ -20,7 +19,6 @@ from rotorwatch.models.fatigue.life import (
 from rotorwatch.models.loads.forecast import sampling_variance, unbinned_spread
 
 USUAL, CERTAIN = LifeUncertainty(), LifeUncertainty(sn_curve=0, miner=0)
-POWER, WIND = PowerCurve(rated_kw=5000, rated_wind_ms=11.4), WindClimate()
 
 
 def band(usage, uncertainty=USUAL):
@@ -85,10 +83,3 @@ def test_the_band_is_ordered_and_more_damage_never_lengthens_it(damage, rate, er
     more = usage.done | {"measured": Amount(0.1, {})}
     for worse in (replace(usage, done=more), replace(usage, per_year=usage.per_year.times(2))):
         assert all(np.less_equal(band(worse), life))
-
-
-@pytest.mark.parametrize("rating", [1.0, 0.8, 0.5])
-def test_the_energy_is_the_integral_of_the_capped_curve(rating):
-    wind = stats.rayleigh(scale=8.5 * math.sqrt(2 / math.pi))
-    expected = integrate.quad(lambda v: min((v / 11.4) ** 3, rating) * wind.pdf(v), 3, 25)[0]
-    assert POWER.capacity_factor(WIND, rating) == pytest.approx(expected, rel=1e-5)

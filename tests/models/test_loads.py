@@ -100,6 +100,12 @@ def test_the_long_runs_shares_are_those_of_all_time(mean_ms, shape, availability
         assert shares[0].sum() == pytest.approx(availability * (within - shares[2].sum()))
 
 
+def test_the_wind_at_a_normal_score_is_weibulls_quantile():
+    scores, unit = np.array([-3.0, 0.0, 4.0]), stats.weibull_min(2.3)
+    found = Site(mean_wind_ms=9, weibull_shape=2.3).wind_at(scores)
+    assert found == pytest.approx(9 * unit.ppf(stats.norm.cdf(scores)) / unit.mean())
+
+
 def test_the_fits_are_those_of_scipy():
     rng = np.random.default_rng(3)
     wind, heights, angles = (
