@@ -7,10 +7,10 @@ from rotorwatch.detectors.conditions import CHANNELS, Conditions
 from rotorwatch.detectors.monitor.operation import signs_of_work
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.models.arrays import Flags, Floats, Integers
+from rotorwatch.models.constants import WINDOW_S
 from rotorwatch.models.loads.tables import CHANGING, IDLING, PRODUCING, Periods
 from rotorwatch.models.turbine.installation import Turbine
 
-WINDOW_S = 600.0
 _STRONGEST_MS, _HIGHEST_M, _LONGEST_S = 60.0, 25.0, 35.0
 _WORKING = 0.05  # of the rated power, or of a megawatt where that is not known
 
@@ -61,6 +61,8 @@ def completed(conditions: Conditions, record: Records, turbine: Turbine) -> Cond
         if getattr(conditions, key) is None
         and np.isfinite(value := float(record.column(channel)[0]))
     }
+    if "rotor_speed_rpm" in added:  # its sign is the logger's convention
+        added["rotor_speed_rpm"] = abs(added["rotor_speed_rpm"])
     whole = replace(conditions, **added)
     if "wind_ms" in added:
         whole = replace(whole, observed_s=WINDOW_S)

@@ -159,6 +159,14 @@ def test_a_gauges_window_takes_its_wind_from_scada_and_replaces_its_row(new_flee
     assert load["lifetime_del"] != pytest.approx(other["lifetime_del"], rel=0.01)
 
 
+def test_a_rotor_speed_that_scada_counts_backwards_is_the_same_speed(new_fleet):
+    gauge = frames_of({"blade1_flap": swinging(6, 3000, 6000)}, FAST)
+    forwards, backwards = (
+        fed(new_fleet(), scada([11] * DAY, rotor_speed=rpm), gauge) for rpm in (12.0, -12.0)
+    )
+    assert_alike(backwards["hot_spots"], forwards["hot_spots"])
+
+
 def test_hourly_values_stand_for_their_hour_and_repeats_are_told(new_fleet):
     fleet, hourly = new_fleet(), frames_of({"wind_speed": [9.0] * 24}, 1 / 3600)
     assert fleet.ingest("T01", hourly).results[0].counted == 24
