@@ -60,13 +60,16 @@ class Contest(msgspec.Struct, frozen=True):
 
 
 def policies(year: Year) -> dict[str, Policy]:
-    """`stop_only` is our advice with no derating to choose from."""
+    """`stop_only` is our advice with no derating to choose from. The fixed rule is left out where
+    the turbine may not run at its setting."""
     ours, plain = year.only(year.efficient), year.only([FULL, STOP])
+    runnable = _FIXED in year.settings
+    fixed = {"fixed_95": Policy(year.only([FULL, _FIXED, STOP]), _FIXED)} if runnable else {}
     return {
         "advice": Policy(ours),
         "never_derate": Policy(plain, FULL),
         "stop_on_detection": Policy(plain, STOP),
-        "fixed_95": Policy(year.only([FULL, _FIXED, STOP]), _FIXED),
+        **fixed,
         "stop_only": Policy(plain),
         "perfect_knowledge": Policy(ours, knows=True),
     }
@@ -133,12 +136,12 @@ def contest(
     for life in range(lives):
         progress(life, lives)
         for day, case in world.life(begun):
-            discount = (1 + year.works.rules.costs["discount_rate"]) ** (-day / YEAR)
+            discount = year.works.rules.costs.discount(day / YEAR)
             kinds.append(_kind(case, year))
             for name, policy in rivals.items():
                 endings[name].append(Episode(case, policy, truth.reading_noise).run())
                 costs[name][life] += discount * endings[name][-1].cost
-    best = min(RULES, key=lambda name: costs[name].mean())
+    best = min((name for name in RULES if name in rivals), key=lambda name: costs[name].mean())
     gains = np.array([costs[best] - costs[name] for name in ("advice", "perfect_knowledge")])
     return Contest(
         lives,

@@ -112,3 +112,11 @@ def test_a_contest_repeats_with_its_seed_and_pairs_the_policies():
     ours = found.policies["advice"].cost.mean
     assert ours > 0
     assert all(r.margin.mean == pytest.approx(r.cost.mean - ours) for r in found.policies.values())
+
+
+@pytest.mark.parametrize("rules", [{"modes": [2]}, {"lowest_rating": 1}])
+def test_a_contest_leaves_out_the_fixed_derating_that_a_turbine_cannot_run(rules):
+    truth, rng = Truth(turbines=1, found_at_m=1.8), np.random.default_rng(4)
+    found = contest(year(**rules), truth, TODAY, 10, rng, lambda *_: None)
+    assert "fixed_95" not in found.policies
+    assert found.best_rule in ("never_derate", "stop_on_detection")
