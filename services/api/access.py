@@ -10,8 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rotorwatch.services.api.answers import as_json
-from rotorwatch.services.api.intake import Refusal
+from rotorwatch.services.api.answers import refused, unavailable
 from rotorwatch.services.store.tokens import Token, Tokens
 
 FRAMES = "/api/v1/frames"
@@ -76,30 +75,19 @@ class Gate:
             scheme, _, secret = request.headers.get("authorization", "").partition(" ")
             token = self._tokens.holder(secret.strip()) if scheme.lower() == "bearer" else None
             if token is None:
-                refusal = _refused(401, "Give a valid token, as Authorization: Bearer TOKEN.")
-                refusal.headers["WWW-Authenticate"] = "Bearer"
-                return refusal
+                detail = "Give a valid token, as Authorization: Bearer TOKEN."
+                return refused(401, detail, {"WWW-Authenticate": "Bearer"})
             roles = ("viewer", "operator") if reading else ("feed",) if feeding else ("operator",)
             if token.role not in roles:
-                return _refused(403, f"This needs the role {roles[0]}, and not {token.role}.")
+                return refused(403, f"This needs the role {roles[0]}, and not {token.role}.")
             request.scope["holder"] = token
         elif why := _from_another_site(request):
-            return _refused(403, why)
+            return refused(403, why)
         if feeding and not (reading or self._offer.frames):
-            return _refused(403, "This server takes no frames. Send them to Kafka.")
+            return refused(403, "This server takes no frames. Send them to Kafka.")
         if not (reading or self._offer.writable):
-            return _refused(403, "This server is read-only.")
+            return refused(403, "This server is read-only.")
         return None
-
-
-def unavailable() -> Response:
-    response = _refused(503, "The store is unavailable. It is safe to send again.")
-    response.headers["Retry-After"] = "5"
-    return response
-
-
-def _refused(status: int, detail: str) -> Response:
-    return as_json(Refusal(detail), status)
 
 
 def _from_another_site(request: Request) -> str | None:
@@ -107,17 +95,12 @@ def _from_another_site(request: Request) -> str | None:
     its own name at this machine, but it cannot own an address or a name without a dot."""
     host, origin = request.headers.get("host", ""), request.headers.get("origin")
     try:
-        name, foreign = (
-            urlsplit(f"//{host}").hostname or "",
-            origin and urlsplit(origin).netloc != host,
-        )
+        name = urlsplit(f"//{host}").hostname or ""
+        foreign = origin and urlsplit(origin).netloc != host
         if "." in name and not name.endswith(".localhost"):
             ipaddress.ip_address(name)
     except ValueError:
         return "Without tokens, this server answers only to its address, and not to a domain name."
-    site = request.headers.get("sec-fetch-site", "none")
-    return (
-        "Another site's page may not use this server."
-        if foreign or site not in ("none", "same-origin")
-        else None
-    )
+    if foreign or request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
+        return "Another site's page may not use this server."
+    return None

@@ -1,6 +1,6 @@
 """What the routes share: JSON in and out, and errors as statuses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import msgspec
@@ -16,8 +16,28 @@ Asked = TypeVar("Asked")
 _LARGEST_REQUEST = 2**16
 
 
+class Refusal(msgspec.Struct, frozen=True, tag_field="result", tag="refused"):
+    """Nothing of the request, or of this frame of a list, was stored."""
+
+    detail: str
+
+
 def as_json(record: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(record), status, media_type=JSON_TYPE)
+
+
+def refused(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    response = as_json(Refusal(detail), status)
+    response.headers.update(headers or {})
+    return response
+
+
+def unavailable() -> Response:
+    return refused(503, "The store is unavailable. It is safe to send again.", {"Retry-After": "5"})
+
+
+def no_turbine(turbine: str) -> HTTPException:
+    return HTTPException(404, f'There is no turbine "{turbine}".')
 
 
 def answer(action: Callable[[], object]) -> Response:

@@ -10,14 +10,15 @@ from fastapi.exceptions import RequestValidationError
 from prometheus_client.exposition import choose_encoder
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
-from rotorwatch.services.api.access import FRAMES, Gate, Offer, unavailable
+from rotorwatch.services.api.access import FRAMES, Gate, Offer
 from rotorwatch.services.api.admission import Admission
-from rotorwatch.services.api.answers import as_json
+from rotorwatch.services.api.answers import Refusal, as_json, no_turbine, refused, unavailable
 from rotorwatch.services.api.edits import add_edit_routes
-from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, Refusal, take_in
+from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, take_in
 from rotorwatch.services.api.metrics import registry_of
 from rotorwatch.services.api.openapi import Schemas
 from rotorwatch.services.api.room import add_room_routes
@@ -26,6 +27,7 @@ from rotorwatch.services.drivers.pipeline import Pipeline
 from rotorwatch.services.room.board import Board
 from rotorwatch.services.store.database import StaleWriteError
 
+# Where others write the store, its turbines may be far too many to assess at every request.
 _LISTING_BUDGET_S = 2.0
 
 log = logging.getLogger("rotorwatch")
@@ -36,7 +38,6 @@ class AlertHistory(msgspec.Struct, frozen=True):
 
 
 def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
-    """Where others write the store, its turbines may be far too many to assess at every request."""
     fleet = board.fleet
     admission = Admission()
     # FastAPI's documentation pages load scripts from the internet; control rooms are offline.
@@ -47,10 +48,13 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     unknown = schemas.response("No such turbine.", Refusal)
 
     @app.exception_handler(HTTPException)
-    def refused(_: Request, error: HTTPException) -> Response:
-        response = as_json(Refusal(error.detail), error.status_code)
-        response.headers.update(error.headers or {})
-        return response
+    def turned_down(_: Request, error: HTTPException) -> Response:
+        return refused(error.status_code, error.detail, error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    def cut_short(_: Request, error: ClientDisconnect) -> Response:
+        """Nobody hears the answer, but a link that drops must not fill the log with tracebacks."""
+        return refused(400, "body: it was cut short.")
 
     @app.exception_handler(SQLAlchemyError)
     @app.exception_handler(StaleWriteError)
@@ -61,7 +65,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     @app.exception_handler(RequestValidationError)
     def malformed(_: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
-        return as_json(Refusal(f"{first['loc'][-1]}: {first['msg']}."), 422)
+        return refused(422, f"{first['loc'][-1]}: {first['msg']}.")
 
     @app.post(
         FRAMES,
@@ -90,10 +94,8 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
         binary = "msgpack" in request.headers.get("content-type", "")
         async with admission.body_of(request) as body:
             answers, listed = await run_in_threadpool(take_in, fleet, body, binary, pipeline)
-        refused = sum(isinstance(answer, Refusal) for answer in answers)
-        return as_json(
-            BatchAnswer(refused, answers) if listed else answers[0], 422 if refused else 200
-        )
+        count = sum(isinstance(answer, Refusal) for answer in answers)
+        return as_json(BatchAnswer(count, answers) if listed else answers[0], 422 if count else 200)
 
     @app.get("/api/v1/turbines", responses={200: schemas.response("The farm.", FarmStatus)})
     def get_turbines() -> Response:
@@ -107,7 +109,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     def get_turbine(turbine: str) -> Response:
         """One turbine's status."""
         if (status := fleet.status(turbine)) is None:
-            raise HTTPException(404, f'There is no turbine "{turbine}".')
+            raise no_turbine(turbine)
         return as_json(status)
 
     @app.get(
@@ -117,7 +119,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     def get_alerts(turbine: str) -> Response:
         """A turbine's active and ended alerts, from its closed windows."""
         if turbine not in fleet.store.versions():
-            raise HTTPException(404, f'There is no turbine "{turbine}".')
+            raise no_turbine(turbine)
         return as_json(AlertHistory(fleet.store.alerts(turbine)))
 
     add_edit_routes(app, schemas, fleet)

@@ -8,8 +8,7 @@ from msgspec.structs import replace
 
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.services.api.access import name_of
-from rotorwatch.services.api.answers import answer, answer_to
-from rotorwatch.services.api.intake import Refusal
+from rotorwatch.services.api.answers import Refusal, answer, answer_to
 from rotorwatch.services.api.openapi import Schemas
 from rotorwatch.services.drivers import editing
 from rotorwatch.services.drivers.editing import EditRequest

@@ -9,6 +9,7 @@ import msgspec
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.detectors.monitor.monitor import Receipt
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.api.answers import Refusal
 from rotorwatch.services.api.wire import check_not_ahead, decode_frame, split_body
 from rotorwatch.services.drivers.fleet import OVER_HTTP, Arrival, Fleet
 from rotorwatch.services.drivers.pipeline import Pipeline
@@ -29,12 +30,6 @@ class Acknowledgement(msgspec.Struct, frozen=True, tag_field="result", tag="acce
     conflicting: int
     ignored: dict[str, str]
     note: str | None = None
-
-
-class Refusal(msgspec.Struct, frozen=True, tag_field="result", tag="refused"):
-    """Nothing of the frame was stored."""
-
-    detail: str
 
 
 class BatchAnswer(msgspec.Struct, frozen=True):

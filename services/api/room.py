@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 import msgspec
-from fastapi import FastAPI, HTTPException, Query, Request, Response
+from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import AwareDatetime
@@ -14,8 +14,7 @@ from pydantic import AwareDatetime
 from rotorwatch.detectors.monitor.assessment import decision_on, folded_extents
 from rotorwatch.models.advice.records import Option
 from rotorwatch.services.api.access import Offer, holder_of, name_of
-from rotorwatch.services.api.answers import answer, answer_to, as_json
-from rotorwatch.services.api.intake import Refusal
+from rotorwatch.services.api.answers import Refusal, answer, answer_to, as_json, no_turbine
 from rotorwatch.services.api.openapi import Schemas
 from rotorwatch.services.drivers.editing import check_known
 from rotorwatch.services.drivers.settings import plan_of
@@ -128,7 +127,7 @@ def add_room_routes(app: FastAPI, schemas: Schemas, board: Board, offer: Offer) 
     ) -> Response:
         """A page of a table, the oldest first. As CSV it is the whole span."""
         if turbine not in fleet.store.versions():
-            raise HTTPException(404, f'There is no turbine "{turbine}".')
+            raise no_turbine(turbine)
         query = history.Query(fleet.store, table, turbine, start, end)
         if form == "csv":
             saved = {"Content-Disposition": f'attachment; filename="{table}.csv"'}

@@ -1,3 +1,4 @@
+import asyncio
 import json
 from urllib.parse import quote
 
@@ -230,3 +231,20 @@ def test_a_flagged_sample_on_the_wire_is_missing(client):
     assert (load["samples"], load["missing"]) == (1, 2)
     refused = client.post(FRAMES, json=GOOD | {"quality": {"tower_base_fa": [0]}})
     assert refused.json()["detail"].startswith("quality.tower_base_fa")
+
+
+@pytest.mark.parametrize("path", [FRAMES, "/api/v1/edits"])
+def test_a_sender_that_hangs_up_within_its_body_is_no_fault_of_the_server(client, path):
+    headers = [(b"host", b"127.0.0.1"), (b"content-type", b"application/json")]
+    scope = {"type": "http", "method": "POST", "path": path, "query_string": b""}
+    coming = [{"type": "http.request", "body": b"{", "more_body": True}]
+    sent = []
+
+    async def receive():
+        return coming.pop() if coming else {"type": "http.disconnect"}
+
+    async def send(message):
+        sent.append(message)
+
+    asyncio.run(client.app(scope | {"headers": headers}, receive, send))
+    assert sent[0]["status"] == 400
