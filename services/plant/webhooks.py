@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import Literal
 from urllib.parse import urlsplit
 
 import msgspec
@@ -53,17 +54,7 @@ class _Courier:
             for event in waiting:
                 if self.stop.is_set():
                     return None
-                try:
-                    status, cause = (status := self._post(event)), f"it answered {status}"
-                except (OSError, ValueError, http.client.HTTPException) as error:
-                    status, cause = 0, getattr(error, "strerror", None) or type(error).__name__
-                result = (
-                    "delivered"
-                    if 200 <= status < 300
-                    else "dropped"
-                    if status in _UNWANTED
-                    else "failed"
-                )
+                result, cause = self._attempt(event)
                 self._attempts.labels(result).inc()
                 if result == "failed":
                     return cause
@@ -74,14 +65,23 @@ class _Courier:
                 self._journal.delivered(self._name, event)
         return None
 
+    def _attempt(self, event: Event) -> tuple[Literal["delivered", "dropped", "failed"], str]:
+        """The result, and its cause."""
+        try:
+            status = self._post(event)
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            return "failed", getattr(error, "strerror", None) or type(error).__name__
+        cause = f"it answered {status}"
+        if 200 <= status < 300:
+            return "delivered", cause
+        return "dropped" if status in _UNWANTED else "failed", cause
+
     def _post(self, event: Event) -> int:
         """A redirection is not followed."""
         message = {"version": VERSION, "type": event.kind, "timestamp": to_datetime(event.at_ns)}
         message |= {"turbine": event.turbine, "sequence": event.version}
-        body, sent = (
-            msgspec.json.encode(message | {"data": msgspec.Raw(event.data)}),
-            int(time.time()),
-        )
+        body = msgspec.json.encode(message | {"data": msgspec.Raw(event.data)})
+        sent = int(time.time())
         name = f"msg_{hashlib.sha256(b'%d %b' % (event.place, body)).hexdigest()[:32]}"
         signature = hmac.digest(self._key, f"{name}.{sent}.".encode() + body, "sha256")
         headers = {

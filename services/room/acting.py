@@ -36,7 +36,7 @@ class ActionRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def act(board: Board, asked: ActionRequest, by: str) -> Action:
-    now, card = datetime.now(UTC), board.card(asked.turbine)
+    card, now = board.card(asked.turbine), datetime.now(UTC)
     if asked.kind in _NEEDS_A_NOTE and not asked.note.strip():
         raise InputError(f"note: give {_NEEDS_A_NOTE[asked.kind]}.")
     if (asked.kind == "shelve") != (asked.until is not None):
@@ -49,14 +49,23 @@ def act(board: Board, asked: ActionRequest, by: str) -> Action:
     advice = card.status.advice
     running = setting_at(card.status.edits, LAST_NS)
     if asked.applied and advice.rating and running != Setting(advice.rating, advice.mode):
-        mode = {"mode": advice.mode, "rating": advice.rating}
+        setting = {"mode": advice.mode, "rating": advice.rating, "note": "As advised."}
         entry = {"turbine": asked.turbine, "kind": "rating", "start": now, "by": by}
-        make_edit(board.fleet, msgspec.convert(entry | mode | {"note": "As advised."}, EditRequest))
-    taken = Action(
-        0, asked.turbine, datetime.now(UTC), by, asked.kind, asked.subject, text, asked.note
-    )
+        make_edit(board.fleet, msgspec.convert(entry | setting, EditRequest))
+        now = datetime.now(UTC)  # a decision that is older than the advice has lapsed
     return board.fleet.store.journal.act(
-        msgspec.structs.replace(taken, until=asked.until, size=size)
+        Action(
+            0,
+            asked.turbine,
+            now,
+            by,
+            asked.kind,
+            asked.subject,
+            text,
+            asked.note,
+            asked.until,
+            size,
+        )
     )
 
 

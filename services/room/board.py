@@ -164,11 +164,7 @@ class Board:
             decision = self.last_action(name, status.advice.key)
             if decision and one.advised_ns and decision.at < to_datetime(one.advised_ns):
                 decision = None  # it was on the same advice at an earlier time
-            end = (
-                to_datetime(one.end_ns)
-                if (one.end_ns or 0) >= DATED_FROM_NS and one.end_ns
-                else None
-            )
+            end = to_datetime(one.end_ns) if one.end_ns and one.end_ns >= DATED_FROM_NS else None
             alerts = [handled(a, self.last_action(name, a.key), now) for a in status.alerts]
             stale = bool(end and (now - end).total_seconds() > STALE_S)
             states = "".join(alert.state[0] for alert in alerts)

@@ -1,4 +1,4 @@
-"""What an operator's last action makes of an alert or of advice."""
+"""What an operator's last action makes of an alert."""
 
 from datetime import datetime
 from typing import Literal

@@ -118,6 +118,16 @@ def test_with_tls_and_tokens_a_feed_sends_a_viewer_looks_and_an_operator_enters(
             read(token)
 
 
+def test_a_turbine_that_was_not_found_is_shown_once_it_sends(start, new_tab):
+    service = start("serve")
+    page = new_tab(f"{service.http.base_url}#/?turbine=T01").page
+    expect(page.get_by_role("heading", level=1)).to_have_text("Not found")
+    channels, start_ns = hour()
+    (frame,) = frames_of(channels, 2, (), start_ns)
+    service.http.post("/api/v1/frames", json=as_json(frame)).raise_for_status()
+    expect(page.locator("#cycles canvas")).to_be_visible()
+
+
 def test_the_page_follows_the_data_says_when_the_server_is_lost_and_keeps_other_sites_out(
     start, new_tab
 ):

@@ -139,6 +139,22 @@ def test_a_decision_is_on_the_advice_that_was_seen_and_lapses_with_it(new_fleet)
     assert [one["action"] for one in told] == ["stop", "continue", "stop"]
 
 
+def test_advice_that_is_applied_enters_its_rating_once_and_stays_decided(new_fleet):
+    client = client_of(fleet := new_fleet())
+    feed(fleet, "T01", swings(2))
+    for size_m in (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2):  # which is derated depends on the season
+        number = inspect(client, size_m).json()["number"]
+        sheet = get(client, "sheet").json()
+        if (advice := sheet["status"]["advice"])["action"] == "derate":
+            break
+        client.delete(f"/api/v1/edits/{number}", params={"turbine": "T01"})
+    for _ in range(2):
+        act(client, "accept", sheet["advice_key"], applied=True).raise_for_status()
+    (entered,) = get(client, "edits").json()["edits"][number:]
+    assert (entered["mode"], entered["rating"]) == (advice["mode"], advice["rating"])
+    assert rows(client)["T01"]["decided"] == "accept"
+
+
 def test_the_trend_is_the_count_up_to_each_time_and_late_data_rewrites_it(new_fleet):
     spot = {"channels": ["tower_base_fa"], "stress_per_unit_mpa": 1e-3}
     spot["curve"] = {"kind": "power-law", "slope": 3, "log_a": 12}

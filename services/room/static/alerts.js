@@ -25,9 +25,12 @@ export function leftOut({ alerts }) {
   return faults.length ? soft(`The hot spots' lives count the loads, but not any weakening by the ${[...new Set(faults)].join(" and the ")}.`) : null;
 }
 
+/** The gauge of a rotor's alert, without its blade. */
+export const gaugeOf = ({ channel }) => `${channel}`.replace(/^blade\d_/, "");
+
 function chartOf({ kind, subject, evidence }) {
   if (kind === "frequency_shift") return ["modes", { mode: subject }];
-  if (evidence.cause) return ["blades", { gauge: `${evidence.channel}`.replace(/^blade\d_/, "") }];
+  if (evidence.cause) return ["blades", { gauge: gaugeOf(evidence) }];
   return ["coverage", { covered: subject }];
 }
 

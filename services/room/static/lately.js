@@ -1,15 +1,16 @@
 // The panels that are drawn from a turbine's last windows.
 
+import { gaugeOf } from "./alerts.js";
 import { chart } from "./charts.js";
 import { bar, el, soft, table } from "./dom.js";
-import { capital, moment, number, plain } from "./words.js";
+import { capital, labelled, moment, number, plain } from "./words.js";
 
 const STYLES = ["solid", "dashed", "mixed"];
 
 export function bladesOf(view, { sheet: { status }, lately: { gauges } }) {
   const alert = status.alerts.find((one) => one.evidence.cause);
   const names = Object.keys(gauges);
-  const name = view.chosen("gauge", names, alert ? `${alert.evidence.channel}`.replace(/^blade\d_/, "") : "flap");
+  const name = view.chosen("gauge", names, alert ? gaugeOf(alert.evidence) : "flap");
   if (!name) return [soft("This needs the same gauge on all three blades, a rotor angle, and steady running in the last twelve hours.")];
   const { means, baselines, revolutions } = gauges[name];
   const x = [...means[0].keys(), means[0].length].map((place) => (360 * place) / means[0].length);
@@ -21,7 +22,7 @@ export function bladesOf(view, { sheet: { status }, lately: { gauges } }) {
   const shown = Number(alert?.component.match(/^blade(\d)$/)?.[1] ?? 1) - 1;
   const baseline = baselines && { ...line(baselines[shown], shown), label: `Baseline of blade ${shown + 1}`, style: "dotted", tone: "soft" };
   return [
-    bar(view.choice("gauge", "Gauge", names.map((one) => [one, capital(plain(one))]), name)),
+    bar(view.choice("gauge", "Gauge", labelled(names), name)),
     el("div", { class: "pair" },
       chart({
         id: "average-chart", title: "The three blades", about: `Over the last ${revolutions} revolutions of steady running.`,
@@ -36,7 +37,7 @@ export function bladesOf(view, { sheet: { status }, lately: { gauges } }) {
 }
 
 export function cyclesOf(view, { sheet, lately: { loads, rainflow, start, end } }) {
-  const chooser = loads.length > 0 && view.asking("load", "load", "Load", loads.map((one) => [one, capital(plain(one))]), rainflow?.load);
+  const chooser = loads.length > 0 && view.asking("load", "load", "Load", labelled(loads), rainflow?.load);
   if (!rainflow) return [bar(chooser), soft("No cycles have been counted. Ten-minute SCADA has none.")];
   const { load: name, unit, counts, ranges, means } = rainflow;
   const cells = counts.flatMap((row, i) => row.map((count, j) => ({ count, i, j })).filter(({ count }) => count));

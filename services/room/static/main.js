@@ -3,7 +3,7 @@
 import { bar, el, soft } from "./dom.js";
 import { FarmView } from "./farm.js";
 import { field } from "./forms.js";
-import { keepToken, read, Refusal, session } from "./server.js";
+import { keepToken, keptToken, read, Refusal, session } from "./server.js";
 import { TurbineView } from "./turbine.js";
 import { clock, LOCAL_ZONE, moment, zone } from "./words.js";
 
@@ -12,9 +12,11 @@ const main = document.querySelector("main");
 const byId = (id) => document.getElementById(id);
 let view, timer, heard;
 let turn = 0;
+let missing = false; // "Not found" stands in the view's place
 
 function open() {
   const turbine = new URLSearchParams(location.hash.replace(/^#\/?/, "")).get("turbine");
+  missing = false;
   view = turbine === null ? new FarmView(main) : new TurbineView(main, turbine);
   document.title = turbine === null ? "Farm · Rotorwatch" : `${turbine} · Rotorwatch`;
   look();
@@ -27,6 +29,7 @@ async function look() {
   try {
     const overview = await read("overview", view.query);
     if (own !== turn) return;
+    if (missing) return open();
     showFrame(overview);
     await view.update(overview);
     heard = overview.now;
@@ -34,7 +37,7 @@ async function look() {
   } catch (error) {
     if (own !== turn) return;
     if (error.status === 401 || error.status === 403) return signIn(error);
-    if (error.status === 404) main.replaceChildren(el("h1", {}, "Not found"), soft(error.message));
+    if (error.status === 404) showMissing(error);
     else showLoss(error);
   }
   if (own === turn) timer = setTimeout(look, EVERY_MS);
@@ -48,6 +51,12 @@ function showFrame({ now, user, may_act, notice }) {
   byId("notice").hidden = !notice;
 }
 
+function showMissing(error) {
+  missing = true;
+  byId("lost").textContent = "";
+  main.replaceChildren(el("h1", {}, "Not found"), soft(error.message));
+}
+
 function showLoss(error) {
   const what = error instanceof Refusal ? `The server cannot answer (${error.status})` : "No contact with the server";
   const text = `■ ${what}. ${heard ? `What you see is from ${moment(heard)}.` : "Trying again."}`;
@@ -56,7 +65,7 @@ function showLoss(error) {
 }
 
 function signIn(error) {
-  const tried = sessionStorage.getItem("token") ?? localStorage.getItem("token");
+  const tried = keptToken();
   const onsubmit = (event) => {
     event.preventDefault();
     const values = new FormData(event.target);
@@ -65,7 +74,7 @@ function signIn(error) {
   };
   const token = { name: "token", label: "Token", type: "password", required: true, pattern: " *[!-~]+ *", autocomplete: "current-password" };
   keepToken(null);
-  Object.assign(byId("clock"), { textContent: "Not signed in" });
+  byId("clock").textContent = "Not signed in";
   byId("user").hidden = true;
   byId("lost").textContent = "";
   main.replaceChildren(

@@ -4,10 +4,9 @@ import { deed } from "./alerts.js";
 import { bar, button, details, el, list, soft, table } from "./dom.js";
 import { ask, note, time } from "./forms.js";
 import { download, remove, send, session } from "./server.js";
-import { capital, entered, moment, plain, setting } from "./words.js";
+import { capital, entered, labelled, moment, setting } from "./words.js";
 
 const TABLES = ["damage", "channels", "modes", "alerts", "advice", "actions"];
-const named = (names) => names.map((name) => [name, capital(plain(name))]);
 
 /** For each kind: its title, what it does, its fields, and the edit that their values make. */
 const ENTRIES = {
@@ -16,10 +15,10 @@ const ENTRIES = {
       { name: "size_m", label: "Length of the disbond (m), or 0 for none", type: "number", min: 0, max: 100, step: "any", required: true }],
     ({ size_m, ...rest }) => ({ ...rest, size_m: Number(size_m) })],
   strike: ["Strike out a period", "It is kept out of damage and baselines. This can be undone.",
-    (status) => [time("start", "From", -1), time("end", "To"), { name: "channel", label: "Channel", options: [["", "All"], ...named(Object.keys(status.channels))] }],
+    (status) => [time("start", "From", -1), time("end", "To"), { name: "channel", label: "Channel", options: [["", "All"], ...labelled(Object.keys(status.channels))] }],
     ({ channel, end, ...rest }) => ({ ...rest, end: entered(end), channels: channel ? [channel] : [] })],
   reset: ["Reset a baseline", "It is learnt anew, as after a repair. That of the rotor also ends its disbonds.",
-    () => [time("start", "From"), { name: "part", label: "Part", options: named(["rotor", "tower", "drivetrain", "sensors"]) }],
+    () => [time("start", "From"), { name: "part", label: "Part", options: labelled(["rotor", "tower", "drivetrain", "sensors"]) }],
     ({ part, ...rest }) => ({ ...rest, parts: [part] })],
 };
 
@@ -46,7 +45,7 @@ export function recordOf(view, { sheet }) {
     return button(kind, title, () => ask({ title, about, fields: [...fields(sheet.status), note("Note", true)], verb: "Save", submit }));
   });
   const log = [
-    ...sheet.actions.map((one) => [one.at, [el("div", {}, deed(one)), el("div", { class: "soft" }, `${one.text.split(". ")[0]}.`)], null]),
+    ...sheet.actions.map((one) => [one.at, [el("div", {}, deed(one)), el("div", { class: "soft" }, one.text.split(/(?<=\.) /)[0])], null]),
     ...sheet.edits.map((edit) => [edit.made, described(edit), session.mayAct && !edit.undone && undo(view, edit)]),
   ].sort(([a], [b]) => new Date(b) - new Date(a));
   const failure = el("p", { class: "error", role: "alert" });

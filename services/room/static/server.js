@@ -14,13 +14,15 @@ export class Refusal extends Error {
 
 export const session = { user: null, mayAct: false };
 
+export const keptToken = () => sessionStorage.getItem("token") ?? localStorage.getItem("token");
+
 export function keepToken(token, lasting) {
   for (const store of [localStorage, sessionStorage]) store.removeItem("token");
   if (token) (lasting ? localStorage : sessionStorage).setItem("token", token);
 }
 
 async function request(path, query, { timeout = TIMEOUT_MS, ...options } = {}) {
-  const token = sessionStorage.getItem("token") ?? localStorage.getItem("token");
+  const token = keptToken();
   const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
   const url = `api/v1/${path}?${new URLSearchParams(query)}`;
   const response = await fetch(url, { headers, signal: AbortSignal.timeout(timeout), ...options });

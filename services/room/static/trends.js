@@ -3,11 +3,10 @@
 import { leftOut } from "./alerts.js";
 import { chart } from "./charts.js";
 import { bar, el, facts, list, soft, table } from "./dom.js";
-import { band, capital, chance, known, number, percent, plain, years } from "./words.js";
+import { band, capital, chance, known, labelled, number, percent, plain, years } from "./words.js";
 
 const ORDERS = [1, 3, 6];
 const SHORTEST_YEARS = 5;
-const labelled = (names) => names.map((name) => [name, capital(plain(name))]);
 
 function timeline({ dated, times_s }) {
   if (dated) return [times_s, { time: true }];
@@ -86,7 +85,7 @@ export function modesOf(view, { sheet: { status }, trends }) {
       lines: onset && new Date(onset) / 1000 > x[0] ? [{ x: new Date(onset) / 1000, label: "Onset" }] : [],
     }),
     now && facts([
-      ["Latest", now.frequency_hz && `${now.frequency_hz.toFixed(3)} ± ${now.frequency_std_hz.toFixed(3)} Hz, damping ${percent(now.damping_ratio, 2)}`],
+      ["Latest", now.frequency_hz && `${now.frequency_hz.toFixed(3)} ± ${now.frequency_std_hz.toFixed(3)} Hz, damping ${percent(now.damping_ratio, 2) ?? "not known"}`],
       ["Against its baseline", `${now.baseline_check}${known(now.shift) ? `, ${percent(now.shift, 2)}` : ""}`],
       ["Against the reference", now.reference_check && `${now.reference_check}, ${percent(now.deviation, 2)}`],
       ["Note", now.note],

@@ -15,6 +15,8 @@ const clocks = new Map();
 export const sign = (state, text) => el("span", { class: `sign ${state}` }, text ?? SIGNS[state]);
 export const plain = (name) => name.replace(/_1$/, "").split("_").map((word) => (Object.hasOwn(SPELT, word) ? SPELT[word] : word)).join(" ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** Names as the options of a choice. */
+export const labelled = (names) => names.map((name) => [name, capital(plain(name))]);
 export const known = (value) => value !== null && value !== undefined;
 export const percent = (share, digits = 3) => (known(share) ? `${number(100 * share, digits)}%` : null);
 export const quantity = (value, unit, digits) => (known(value) ? `${number(value, digits)} ${unit}` : null);
