@@ -58,24 +58,13 @@ def _by_wind(history: TurbineHistory) -> Iterator[Row]:
 def _over_time(history: TurbineHistory) -> Iterator[Row]:
     for name, spot in history.spots.items():
         for step, end_ns in enumerate(history.ends_ns.tolist()):
-            row = {
-                "hot_spot": name,
-                "until": to_datetime(end_ns).isoformat() if history.dated else None,
-            }
-            yield (
-                row
-                | {"monitored_s": float(history.monitored_s[step])}
-                | dict(
-                    zip((f"{basis}_s" for basis in BASES), spot.seconds[step].tolist(), strict=True)
-                )
-                | dict(
-                    zip(
-                        (f"{basis}_damage" for basis in BASES),
-                        spot.damage[step].tolist(),
-                        strict=True,
-                    )
-                )
-            )
+            until = to_datetime(end_ns).isoformat() if history.dated else None
+            row: Row = {"hot_spot": name, "until": until}
+            row["monitored_s"] = float(history.monitored_s[step])
+            for ending, sums in (("s", spot.seconds), ("damage", spot.damage)):
+                for basis, value in zip(BASES, sums[step].tolist(), strict=True):
+                    row[f"{basis}_{ending}"] = value
+            yield row
 
 
 def _by_angle(history: TurbineHistory) -> Iterator[Row]:

@@ -156,6 +156,17 @@ def test_the_tables_add_up_to_the_status_and_to_a_peers_count(cli):
     assert "DNV class D in air" in Page("report.html").text
 
 
+def test_the_page_says_what_an_inspection_found_and_which_rating_was_entered(cli):
+    cli("replay", farm_file({"T01": 9}), "--type", "nrel-5mw-land", "--timezone", "UTC")
+    entry = "--turbine", "T01", "--start", "2026-03-01T12:00", "--note", "n"
+    cli("edit", "inspection", "--blade", 2, "--size", 1.4, *entry)
+    cli("edit", "rating", 0.7, "--mode", 3, *entry)
+    assert cli("report").status == 0
+    text = Page("report.html").text
+    assert "Inspection (blade2: 1.4 m) at 2026-03-01 12:00 UTC" in text
+    assert "Rating (Mode 3 at 70%) from 2026-03-01 12:00 UTC" in text
+
+
 def test_tables_are_fitted_to_a_models_periods_and_become_its_types(cli, monkeypatch):
     def observe(_, trial):
         """In place of minutes of simulation: loads that go with the turbulence."""
