@@ -9,16 +9,11 @@ from scipy.optimize import isotonic_regression
 from rotorwatch.models.structure.design import Controller
 from rotorwatch.models.turbine.campbell import ORDERS, RESONANT_DAMPING, Crossing
 from rotorwatch.models.turbine.modes import ModesAt
-from rotorwatch.services.cli.plots import save
+from rotorwatch.services.cli.plots import BLUE, GREEN, ORANGE, PURPLE, save
 
 _HIGHEST_ORDER = 16  # of the rated speed: the top of the diagram
-# Okabe and Ito's colours, by the first words of a mode's name.
-_COLOURS = {
-    "tower": "#0072B2",
-    "blade_flap": "#009E73",
-    "blade_edge": "#D55E00",
-    "drive": "#CC79A7",
-}
+# By the first words of a mode's name.
+_COLOURS = {"tower": BLUE, "blade_flap": GREEN, "blade_edge": ORANGE, "drive": PURPLE}
 _LABEL_GAP = 0.025  # of the diagram's height
 
 

@@ -171,10 +171,8 @@ def _draw_gains(axes: "Axes", decision: "Decision") -> None:
     for mode, (colour, mark) in (_MODES | {None: ("k", "D")}).items():
         for allowed in (True, False):
             own = [o for o in options if (o.mode, o.allowed) == (mode, allowed)]
-            lost, gains = (
-                [100 * o.energy_loss_fraction for o in own],
-                [(o.gain or 0) / 1e3 for o in own],
-            )
+            lost = [100 * o.energy_loss_fraction for o in own]
+            gains = [(o.gain or 0) / 1e3 for o in own]
             axes.plot(lost, gains, mark, color=colour, ms=4, mfc=colour if allowed else "none")
     axes.set(
         title="Each choice (hollow: outside the limits)",

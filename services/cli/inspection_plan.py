@@ -88,9 +88,8 @@ def _stored(store: str, turbine: str | None) -> dict[str, Any]:
             totals, settings = monitor.totals_so_far(), monitor.turbine
             service = service_of(settings, snapshot.checkpoint.extents)[0]
     welds, errors = {}, settings.uncertainty
-    for name, places in review(totals.books, monitor.plan, service, totals.statistics)[
-        0
-    ].places.items():
+    reviewed = review(totals.books, monitor.plan, service, totals.statistics)[0]
+    for name, places in reviewed.places.items():
         spot = settings.all_hot_spots[name]
         if (usage := worst(places).usage) and spot.curve.kind != "composite":
             rate = usage.per_year

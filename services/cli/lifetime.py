@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -10,9 +10,6 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
 from rotorwatch.services.cli.loads import Skip, Source, heading
 from rotorwatch.services.cli.output import figure, print_json, print_table, say
-
-if TYPE_CHECKING:
-    pass
 
 
 def lifetime(

@@ -63,10 +63,8 @@ def lengths(
 
     for length_s in length or ():
         check_range("--length", length_s, _SHORTEST_S, _LONGEST_S)
-    sets, found = (
-        Source(channels, slope, skip, config, turbine, rate, date_order).reading().alike(files),
-        {},
-    )
+    sets = Source(channels, slope, skip, config, turbine, rate, date_order).reading().alike(files)
+    found = {}
     for name, one in sets.items():
         total_s = sum(len(record.values) / record.rate_hz for record in one.records)
         usual = [
@@ -179,10 +177,8 @@ def convergence(
 
     check_range("--tolerance", tolerance, 1e-4, 0.5)
     check_range("--length", length, _SHORTEST_S, _LONGEST_S)
-    sets, found = (
-        Source(channels, slope, skip, config, turbine, rate, date_order).reading().alike(files),
-        {},
-    )
+    sets = Source(channels, slope, skip, config, turbine, rate, date_order).reading().alike(files)
+    found = {}
     for name, one in sets.items():
         records = [p for r in one.records for p in r.pieces(length)] if length else one.records
         if not records:

@@ -143,10 +143,8 @@ def _show(found: "Comparison") -> None:
 def _draw(path: Path, found: Sequence["Comparison"]) -> None:
     from matplotlib.figure import Figure
 
-    figure, factors = (
-        Figure(figsize=(10, 4), layout="constrained"),
-        [one.rate_factor for one in found],
-    )
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    factors = [one.rate_factor for one in found]
     left, right = figure.subplots(1, 2)
     for name, colour, mark in (
         ("time_based", plots.ORANGE, "s"),

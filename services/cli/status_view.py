@@ -29,7 +29,7 @@ def show_statuses(statuses: Sequence[TurbineStatus], as_json: bool) -> None:
 
 
 def show_ranking(statuses: Sequence[TurbineStatus]) -> None:
-    """The shortest life first, and what the lives rest on."""
+    """A line for each turbine, numbered in the order given, and what the lives rest on."""
     rows = []
     for rank, status in enumerate(statuses, 1):
         name, spot = weakest(status)

@@ -56,10 +56,8 @@ def visits(
         return
     if unpriced := [name for name, one in decisions.items() if not one.priced]:
         raise InputError(f"{unpriced[0]}: its type has no power.rated_kw to price a wait with.")
-    found, first = (
-        Planner(decisions, study.most_per_trip).schedule(rng),
-        next(iter(decisions.values())),
-    )
+    found = Planner(decisions, study.most_per_trip).schedule(rng)
+    first = next(iter(decisions.values()))
     if plot:
         _draw(plot, found, first.situation.today)
     if as_json:

@@ -1,1 +1,1 @@
-"""Where a simulated farm's signals go: files, a store, or a running service."""
+"""Where a simulated farm's signals go: files, a store, a running service or Kafka."""

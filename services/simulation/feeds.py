@@ -25,10 +25,8 @@ def into_fleet(fleet: Fleet) -> Send:
 
 def send_in_time(frames: Sequence[Frame], send: Send, stop: Event) -> None:
     """Sends each sample of some simultaneous frames once the clock has passed it."""
-    clock, sent = (
-        Run(frames[0].start_ns, frames[0].rate_hz, next(iter(frames[0].channels.values()))),
-        0,
-    )
+    clock = Run(frames[0].start_ns, frames[0].rate_hz, next(iter(frames[0].channels.values())))
+    sent = 0
     while not stop.is_set():
         if (due := clock.index_from(time.time_ns())) > sent:
             send([frame.cut(sent, due) for frame in frames])
