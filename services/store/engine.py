@@ -73,9 +73,11 @@ def _server_engine(url: URL) -> Engine:
     return engine
 
 
-def _read_in_binary(_: Connection, cursor: Any, *__: object) -> None:
-    """As text, samples are twice the size, and decoding them is a sixth of closing a window."""
-    cursor.format = type(cursor.format).BINARY
+def _read_in_binary(_: Connection, cursor: Any, statement: str, *__: object) -> None:
+    """As text, samples are twice the size, and decoding them is a sixth of closing a window. The
+    catalogue has types that only come as text."""
+    if "pg_catalog" not in statement:
+        cursor.format = type(cursor.format).BINARY
 
 
 def _begin_postgres(connection: Connection) -> None:
