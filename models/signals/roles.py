@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from rotorwatch.models.signals.units import standard_unit
+from rotorwatch.models.signals.units import find_unit, split_unit, standard_unit
 
 STEEL_SLOPE = 4.0
 COMPOSITE_SLOPE = 10.0
@@ -125,6 +125,17 @@ _BY_NAME = {
 def recognise(name: str) -> tuple[Role, int] | None:
     """The role that a name stands for, and the name's rank among that role's names (0 is best)."""
     return _BY_NAME.get(fold_name(name))
+
+
+def name_and_unit(label: str) -> tuple[str, str | None]:
+    """A known name may also end in a fitting unit without brackets, as `power_MW`."""
+    name, unit = split_unit(label)
+    for mark in () if unit or recognise(name) else re.finditer(r"\s+in\s+|\s*[_/, ]\s*", name[:80]):
+        known, rest = recognise(name[: mark.start()]), name[mark.end() :]
+        spelt = rest if find_unit(rest) else rest.replace("_", "/")
+        if known and (found := find_unit(spelt)) and found.quantity == known[0].quantity:
+            return name[: mark.start()], spelt
+    return name, unit
 
 
 def default_unit(name: str, role: Role) -> str:

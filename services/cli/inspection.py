@@ -1,5 +1,6 @@
 """rotorwatch inspect"""
 
+from functools import reduce
 from typing import Any
 
 from rotorwatch.services.cli import options as opt
@@ -17,11 +18,12 @@ def inspect(
 ) -> None:
     """Show how a file is understood."""
     from rotorwatch.services.cli.signals import read_options, turbine_settings
-    from rotorwatch.services.readers.description import describe
-    from rotorwatch.services.readers.files import read_record
+    from rotorwatch.services.readers.description import describe, together
+    from rotorwatch.services.readers.files import read_blocks
 
     settings = turbine_settings(config, turbine)
-    found = describe(read_record(file, read_options(rate, timezone, date_order)), settings)
+    blocks = read_blocks(file, read_options(rate, timezone, date_order))
+    found = reduce(together, (describe(block, settings) for block in blocks))
     for warning in found.warnings:
         warn(f"{file.name}: {warning}")
     if as_json:
@@ -32,6 +34,8 @@ def inspect(
         return f"{time:g} s" if isinstance(time, float) else f"{time:%F %T.%f}"[:-3] + " UTC"
 
     say(f"{file.name}: {found.format}, {found.rows:,} rows")
+    if found.turbines:
+        say(f"Turbines: {', '.join(found.turbines)}")
     if found.start is not None:
         rate_text = f", at {found.rate_hz:g} Hz, with {found.gaps} gaps" if found.rate_hz else ""
         say(f"From {moment(found.start)} to {moment(found.end)}{rate_text}")

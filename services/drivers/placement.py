@@ -63,7 +63,10 @@ def _remember(store: Store, turbine: str, source: Source, shift_ns: int | None) 
         start_ns = free_ns if shift_ns is None else source.start_ns + shift_ns
         alike = [p for p in made if p.digest.startswith(head) and p.rows <= record.rows]
         for before in sorted(alike, key=lambda placement: -placement.rows):
-            if before.digest == digest:
+            if (
+                before.digest == digest
+                and before.end_ns - before.start_ns >= source.end_ns - source.start_ns
+            ):
                 return before
             if before.digest == head + _digest(record, before.rows):
                 if any(placement.start_ns >= before.end_ns for placement in made):

@@ -1,26 +1,27 @@
 """Running files through a turbine's monitor."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
-from rotorwatch.models.errors import InputError
+from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.placement import place_undated
+from rotorwatch.services.drivers.shelf import Shelf
 from rotorwatch.services.drivers.sources import (
     Source,
     check_mapping,
     check_source,
     frames_in_time_order,
 )
-from rotorwatch.services.readers.files import read_record
+from rotorwatch.services.readers.files import read_blocks
 from rotorwatch.services.readers.record import ReadOptions, Record
 
-_BATCH_VALUES = 12_000_000  # per transaction: about 100 MB, and a few seconds of work
-_KEPT_VALUES = 40_000_000  # files beyond this are read a second time instead of being kept
+_BATCH_VALUES = 8_000_000  # per transaction: 64 MB, and a few seconds of work
+_MOST_NOTES = 200
 
 Progress = Callable[[str, int, int], None]
 
@@ -81,22 +82,36 @@ def survey(
     files: Files, farm: Farm, settings: Callable[[str], Turbine], progress: Progress
 ) -> tuple[dict[str, list[Source]], list[str]]:
     """Every file checked, by turbine, before any is counted; and notes for the user."""
-    found, turbines, notes, read = dict[str, list[Source]](), dict[str, Turbine](), [], 0
+    found, turbines, notes = dict[str, list[Source]](), dict[str, Turbine](), dict[str, None]()
+    shelf, begun = Shelf(), dict[str, Source]()
     for number, path in enumerate(files.paths):
-        progress("Reading", number, len(files.paths))
-        record = read_record(path, files.options)
-        read += record.rows * len(record.columns)
-        for name in _turbines_in(record, files.turbine, farm):
-            turbine = turbines[name] = turbines.get(name) or settings(name)
-            source = check_source(name, turbine, record, files.options)
-            if read > _KEPT_VALUES and len(files.paths) > 1:
-                source.kept = None
-            found.setdefault(name, []).append(source)
-            notes += source.notes
+        named, borrowed = dict[str, None](), False
+        for record in read_blocks(path, files.options):
+            progress("Reading", number, len(files.paths))
+            begun = begun if record.follows else {}
+            named |= dict.fromkeys(record.turbines)
+            for name in _turbines_in(record, files.turbine, farm):
+                if name not in record.turbines and len(named) > 1:
+                    continue  # a later block may have it
+                if len(named) > 1 and name in begun and borrowed:  # those were another's rows
+                    found[name].remove(begun.pop(name))
+                borrowed = bool(record.turbines) and name not in record.turbines
+                turbine = turbines[name] = turbines.get(name) or settings(name)
+                source = check_source(name, turbine, record, files.options)
+                source.record = shelf.keep(_needed(source, whole=name not in begun))
+                if name in begun:
+                    begun[name].go_on_with(source)
+                else:
+                    found.setdefault(name, []).append(begun.setdefault(name, source))
+                notes |= dict.fromkeys(source.notes[: _MOST_NOTES - len(notes)])
+        if files.turbine and len(named) > 1 and files.turbine not in named:
+            hint = suggest(files.turbine, named)
+            raise InputError(f'{path.name} has no turbine "{files.turbine}". {hint}')
+    said = list(notes)
     for name, sources in found.items():
         columns = list(dict.fromkeys(column for source in sources for column in source.names))
         where = sources[0].path.name if len(sources) == 1 else "these files"
-        notes += check_mapping(turbines[name], columns, where, f"Turbine {name}")
+        said += check_mapping(turbines[name], columns, where, f"Turbine {name}")
         for source in sources:
             if not source.channels:
                 raise InputError(
@@ -107,10 +122,18 @@ def survey(
                 raise InputError(
                     f"{source.path.name} has dates of its own, so --start does not apply."
                 )
-    return found, list(dict.fromkeys(notes))
+    return found, list(dict.fromkeys(said))
 
 
 def _turbines_in(record: Record, named: str | None, farm: Farm) -> list[str]:
     if named is None and record.turbines:
         return list(map(check_turbine_id, record.turbines))
     return [farm.chosen(named)]
+
+
+def _needed(source: Source, whole: bool) -> Record:
+    """An undated file is remembered by all the columns of its first block."""
+    record = source.record()
+    if whole and not source.dated:
+        return record
+    return replace(record, columns=[c for c in record.columns if c.label in source.channels])

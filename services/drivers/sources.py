@@ -1,12 +1,12 @@
 """Checking the files of a replay, and turning them into frames in order of time."""
 
 import heapq
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
-from rotorwatch.detectors.monitor.frames import Frame, Run
+from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, Run
 from rotorwatch.detectors.monitor.records import is_record
 from rotorwatch.detectors.monitor.wiring import Wiring
 from rotorwatch.models.arrays import Floats
@@ -14,45 +14,54 @@ from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import find_unit
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.readers.files import read_record, record_of
+from rotorwatch.services.readers.files import record_of
 from rotorwatch.services.readers.record import ReadOptions, Record
-from rotorwatch.services.readers.sampling import Segment, runs_of, segments
+from rotorwatch.services.readers.sampling import Segment, ending_by, runs_of, segments
 
 _MONTH = 4320  # rows of ten minutes
+_STRAY = 4  # periods; blocks that overlap by more hold the same rows twice
 
 
 @dataclass
 class Source:
-    """A file that has been checked. Its own times, plus `shift_ns`, are the turbine's.
+    """A file that has been checked, or a block of one. Its own times, plus `shift_ns`, are the
+    turbine's.
 
-    `channels` holds the channel of each column label that is used. `member` is the turbine's name
-    in a file that has several.
+    `channels` holds the channel of each column label that is used. The first block of a file has
+    the `later` ones.
     """
 
     path: Path
-    options: ReadOptions
     values: int
     dated: bool
     parts: list[Segment]
     names: list[str]
     channels: dict[str, str]
     notes: list[str]
-    kept: Record | None
+    record: Callable[[], Record]
     shift_ns: int = 0
-    member: str | None = None
+    later: list["Source"] = field(default_factory=list)
 
     @property
     def start_ns(self) -> int:
-        return self.parts[0].start_ns
+        return min(block.parts[0].start_ns for block in (self, *self.later))
 
     @property
     def end_ns(self) -> int:
-        return self.parts[-1].end_ns
+        return max(block.parts[-1].end_ns for block in (self, *self.later))
 
-    def record(self) -> Record:
-        return self.kept or record_of(
-            read_record(self.path, self.options), self.member, self.options
-        )
+    def go_on_with(self, block: "Source") -> None:
+        """An even grid through jittered times must not run into the next block."""
+        parts = (self.later[-1] if self.later else self).parts
+        if (
+            block.start_ns > parts[-1].end_ns - SECOND_NS * _STRAY / parts[-1].rate_hz
+            and block.start_ns > parts[-1].start_ns
+        ):
+            parts[-1] = ending_by(parts[-1], block.start_ns)
+        self.later.append(block)
+        self.values += block.values
+        self.names += [name for name in block.names if name not in self.names]
+        self.channels |= block.channels
 
     def frames(self, turbine_id: str) -> Iterator[Frame]:
         """Frames of at most one window, or of a month of ten-minute values, in order of time."""
@@ -83,16 +92,14 @@ def check_source(turbine_id: str, turbine: Turbine, whole: Record, options: Read
     dated = bool(record.clock and record.clock.dated)
     source = Source(
         path,
-        options,
         record.rows * len(wiring.wires),
         dated,
         parts,
         [column.name for column in record.columns],
         {label: wire.role.name for label, wire in wiring.wires.items()},
         [f"{path.name}: {note}" for note in (*record.notes, *_no_load_hint(record, wiring))],
-        record,
+        lambda: record,
         0 if dated else -parts[0].start_ns,
-        turbine_id,
     )
     for _ in source.frames(turbine_id):
         pass
@@ -142,8 +149,10 @@ def frames_in_time_order(turbine_id: str, sources: Sequence[Source]) -> Iterator
     """Interleaves files that overlap in time, and opens each only when its turn comes."""
     tie = count()
     heap: list[tuple[int, int, Frame | None, Iterator[Frame]]] = [
-        (source.start_ns + source.shift_ns, next(tie), None, source.frames(turbine_id))
+        (block.parts[0].start_ns + source.shift_ns, next(tie), None, shifted.frames(turbine_id))
         for source in sources
+        for block in (source, *source.later)
+        if (shifted := replace(block, shift_ns=source.shift_ns))
     ]
     heapq.heapify(heap)
     while heap:

@@ -1,59 +1,84 @@
 """The one way in which every command reads a file."""
 
-import gzip
-import zlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, SECOND_NS
 from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.services.readers import packing
 from rotorwatch.services.readers.buoys import as_buoy, is_buoy
 from rotorwatch.services.readers.openfast import is_binary_output, read_binary_output
-from rotorwatch.services.readers.record import Clock, ReadOptions, Record
+from rotorwatch.services.readers.packing import ZIP, Stream, opened
+from rotorwatch.services.readers.record import Clock, ReadOptions, Record, joined
 from rotorwatch.services.readers.sampling import in_time_order, rhythm
-from rotorwatch.services.readers.tables import read_parquet, read_text
+from rotorwatch.services.readers.text import blocks_of, encoding_of
 
 _IRREGULAR = 0.9  # steps that a row can stray; rounding to milliseconds does less
 _NOT_READ = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or a locked spreadsheet: save it as xlsx or CSV",
     b"TDSh": "the index of a TDMS file, which holds no samples: give the .tdms file beside it",
     b"\x89HDF": "HDF5, which is not supported: export it as CSV or Parquet",
 }
 
 
 @contextmanager
+def _named(path: Path, name: list[str]) -> Iterator[None]:
+    """An error gets the name that the list then ends with, or the path of a file that is absent."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name[-1] if os.access(path, os.R_OK) else path}: {error}") from None
+
+
+@contextmanager
 def reading(path: Path) -> Iterator[bytes]:
     """A file's bytes, unpacked. An error raised while they are parsed gets the file's name."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    try:
-        yield _unpacked(data)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+    with _named(path, [path.name]), opened(path) as streams:
+        yield next(streams).whole()
 
 
-def _unpacked(data: bytes) -> bytes:
-    try:
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("The gzip file is cut off or damaged.") from None
+def read_blocks(path: Path, options: ReadOptions) -> Iterator[Record]:
+    """Reads a file by its content, whatever its name: a large table in several blocks, and each
+    file of an archive in turn. A block's rows are in order of time, unless they are those of
+    several turbines."""
+    next_ns = None
+    for record in _blocks(path, options):
+        if len(record.turbines) <= 1:
+            record = _arranged(record, options, next_ns if record.follows else None)
+            if options.rate_hz and record.clock:
+                next_ns = int(record.clock.times_ns[-1]) + round(SECOND_NS / options.rate_hz)
+        yield record
 
 
 def read_record(path: Path, options: ReadOptions | None = None) -> Record:
-    """Reads a file by its content, whatever its name. The rows come in order of time, unless they
-    are those of several turbines."""
-    options = options or ReadOptions()
-    with reading(path) as data:
-        record = _parse(path, data, options)
-        record = as_buoy(record) if is_buoy(record) else record
+    """The whole file at once."""
+    options, blocks, size = options or ReadOptions(), list[Record](), 0
+    for record in _blocks(path, options):
+        if blocks and not record.follows:
+            raise InputError(f"{path.name}: It holds several files, and this takes one. Unpack it.")
+        if (size := size + 8 * record.rows * len(record.columns)) > packing.LARGEST_WHOLE:
+            raise InputError(f"{path.name}: {packing.too_large()}")
+        blocks.append(record)
+    record = joined(blocks)
     return record if len(record.turbines) > 1 else _arranged(record, options)
+
+
+def _blocks(path: Path, options: ReadOptions) -> Iterator[Record]:
+    name = [path.name]
+    with _named(path, name), opened(path) as streams:
+        for place, stream in enumerate(streams):
+            name[-1] = stream.name
+            for record in _parse(path, stream, place, options):
+                yield (
+                    replace(as_buoy(record), follows=record.follows) if is_buoy(record) else record
+                )
 
 
 def record_of(record: Record, turbine: str | None, options: ReadOptions) -> Record:
@@ -66,10 +91,10 @@ def record_of(record: Record, turbine: str | None, options: ReadOptions) -> Reco
     return _arranged(record.only(record.turbines[turbine]), options)
 
 
-def _arranged(record: Record, options: ReadOptions) -> Record:
+def _arranged(record: Record, options: ReadOptions, start_ns: int | None = None) -> Record:
     record = in_time_order(record)
     if options.rate_hz is not None:
-        return _at_rate(record, options.rate_hz)
+        return _at_rate(record, options.rate_hz, start_ns)
     if record.clock and record.rows > 1 and rhythm(np.diff(record.clock.times_ns))[1] > _IRREGULAR:
         record.notes.append(
             "The times are irregular, and the rows are taken as evenly spaced. Cycles are counted "
@@ -78,22 +103,40 @@ def _arranged(record: Record, options: ReadOptions) -> Record:
     return record
 
 
-def _parse(path: Path, data: bytes, options: ReadOptions) -> Record:
-    if data.startswith(b"PAR1"):
-        return read_parquet(path, data, options)
-    if data.startswith(b"TDSm"):
-        from rotorwatch.services.readers.tdms import read_tdms  # npTDMS is slow to import
-
-        return read_tdms(path, data, options)
-    if is_binary_output(data):
-        return read_binary_output(path, data)
+def _parse(path: Path, stream: Stream, place: int, options: ReadOptions) -> Iterator[Record]:
+    """The libraries are slow to import, so each waits for a file that needs it."""
+    head = stream.head
     for signature, what in _NOT_READ.items():
-        if data.startswith(signature):
+        if head.startswith(signature):
             raise InputError(f"This is {what}.")
-    return read_text(path, data, options)
+    if is_binary_output(head):
+        return iter([read_binary_output(path, stream.whole(), options.only)])
+    if head.startswith(b"TDSm"):
+        from rotorwatch.services.readers.tdms import read_tdms
+
+        return iter([read_tdms(path, stream.whole(), options)])
+    from rotorwatch.services.readers.tables import read_lines, read_parquet
+
+    if head.startswith(b"PAR1"):
+        return read_parquet(
+            path, path if stream.direct and path.is_file() else stream.whole(), options
+        )
+    if head.startswith(ZIP):
+        from rotorwatch.services.readers.workbooks import sheet_lines
+
+        sheet = [(sheet_lines(stream.whole(), notes := list[str]()), True)]
+        found = read_lines(path, iter(sheet), partial(iter, ()), options, "xlsx")
+        return (replace(record, notes=notes + record.notes) for record in found)
+
+    def again() -> Iterator[tuple[list[str], bool]]:
+        with opened(path) as streams:
+            for other in islice(streams, place, place + 1) if path.is_file() else ():
+                yield from blocks_of(other.read, encoding_of(other.head))
+
+    return read_lines(path, blocks_of(stream.read, encoding_of(head)), again, options)
 
 
-def _at_rate(record: Record, rate_hz: float) -> Record:
+def _at_rate(record: Record, rate_hz: float, start_ns: int | None) -> Record:
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise InputError(f"--rate must be from {LOWEST_RATE_HZ:g} to {HIGHEST_RATE_HZ:g} Hz.")
     clock = record.clock or Clock(np.zeros(1, np.int64), dated=False)
@@ -103,4 +146,4 @@ def _at_rate(record: Record, rate_hz: float) -> Record:
         record.notes.append(
             f"At --rate the rows last {counted_s:g} s, but their own times span {stated_s:g} s."
         )
-    return replace(record, clock=Clock(clock.times_ns[0] + elapsed_ns, clock.dated))
+    return replace(record, clock=Clock((start_ns or clock.times_ns[0]) + elapsed_ns, clock.dated))

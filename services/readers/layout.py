@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from statistics import mode
 
 from rotorwatch.models.errors import InputError
-from rotorwatch.models.signals.units import find_unit, split_unit
+from rotorwatch.models.signals.roles import name_and_unit
+from rotorwatch.models.signals.units import find_unit
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _LINES_EXAMINED = 300
-_DATUM = re.compile(r"[-+−]?[.,]?\d[\d.,:/ '’\xa0\u202fTZeEdD+-]*(?:[AP]M|UTC|GMT)?|\*+", re.I)
+MOST_COLUMNS = 10_000
+# A number, a time with its words, or FAST's overflow.
+_DATUM = re.compile(
+    r"[-+−]?[.,]?\d[\d.,:/_ '’\xa0\u202fTZeEdD+-]*(?:[AP]M|UTC|GMT)?|\*+|"
+    r"(?=.{8,40}$)(?:[^\W\d_]{3,9}[.,]? ){0,2}\d[^:]*\d\d:\d\d.*|\d\d?[- ][^\W\d_]{3,9}[- ]\d{2,4}",
+    re.I,
+)
 _BLANK = re.compile(r"|[-+]?(?:nan|inf|infinity)|#?n/?a|null|none|-+", re.I)
 _COMMENT = re.compile(r"\s*(?:#(?!n/a)|%|//|!)", re.I)
 _UNIT_LIKE = re.compile(r"[\[(].*|[-%]|\w{1,3}/\w{1,3}|[mk]?[VA]|mm?|hPa|deg\w?")
@@ -44,7 +51,7 @@ def _holds_data(cells: list[str]) -> bool:
     """Whether a row is largely numbers and times, or else nothing but marks for missing values."""
     filled = [cell for cell in cells if not _BLANK.fullmatch(cell)]
     data = sum(bool(_DATUM.fullmatch(cell)) for cell in filled)
-    return 3 * data >= len(filled) and any(cell.strip("-") for cell in cells)
+    return 3 * data + (data > 1) * 2 >= len(filled) and any(cell.strip("-") for cell in cells)
 
 
 def _holds_units(cells: list[str]) -> bool:
@@ -99,7 +106,7 @@ def _try(lines: list[str], delimiter: str, single: bool = False) -> Layout | Non
         names, units = found
         # Data that a faulty row parts from the rest must not pass for a title.
         start = next((r for r in fitting if r.data and r.place > names.place), rows[first]).place
-        parted = [split_unit(name) for name in names.cells]
+        parted = [name_and_unit(name) for name in names.cells]
         stated = [unit.strip("[]() ").strip("-") for unit in units] + [""] * len(parted)
         return Layout(
             delimiter,
@@ -113,6 +120,8 @@ def _try(lines: list[str], delimiter: str, single: bool = False) -> Layout | Non
 
 def find_layout(lines: list[str]) -> Layout:
     top = lines[:_LINES_EXAMINED]
+    if any(line.count(mark) > MOST_COLUMNS for line in top for mark in _DELIMITERS[:-1]):
+        raise InputError(f"It has over {MOST_COLUMNS:,} columns.")
     for delimiter in _DELIMITERS:
         if layout := _try(top, delimiter):
             return layout

@@ -15,7 +15,7 @@ from rotorwatch.services.readers.record import Clock, Column, ReadOptions, Recor
 from rotorwatch.services.readers.sampling import Segment, in_time_order, segments
 
 _FINEST = 10  # rows to a sample of the fastest channel
-_MOST_CELLS = 200_000_000
+MOST_CELLS = 200_000_000
 
 
 def on_shared_rows(
@@ -74,7 +74,7 @@ def _interleaved(
             stretches[-1][1] = max(stretches[-1][1], last)
         else:
             stretches.append([first, last])
-    if sum(last - first for first, last in stretches) * len(columns) > _MOST_CELLS:
+    if sum(last - first for first, last in stretches) * len(columns) > MOST_CELLS:
         raise InputError("The channels differ too much in rate. Save each rate to its own file.")
     rows = np.concatenate([np.arange(first, last + 1) for first, last in stretches])
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from rotorwatch.models.arrays import Floats, Integers
+from rotorwatch.models.arrays import Integers
+from rotorwatch.services.readers.codes import numeric_column
 from rotorwatch.services.readers.record import Column
 
 _MISSING = r"(?i)^(|[-+]?(nan|inf|infinity)|#?n/?a|null|none|-+|\*+)$"
@@ -13,8 +14,6 @@ _GROUPED_BY_COMMAS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
 _GROUPED_BY_DOTS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
 _WITH_COMMA = r"^[-+]?[\d.]*\d?,\d+([eE][-+]?\d+)?$"
 _WITH_POINT = r"^[-+]?[\d,]*\.\d+([eE][-+]?\d+)?$"
-# Loggers' codes for "no value". One counts as such only if it lies far outside the other values.
-_CODES = (-9999.0, -99999.0, -999999.0, -999.0, -999.25, 9999.0, 99999.0)
 
 
 def uses_decimal_comma(columns: Sequence[pl.Series], delimiter: str) -> bool | None:
@@ -82,21 +81,3 @@ def text_column(
         else:
             notes.append(f"{int(is_odd.sum())} cells of text count as missing: {where}.")
     return numeric_column(name, unit, values, notes, fault)
-
-
-def numeric_column(
-    name: str, unit: str | None, values: Floats, notes: list[str], fault: str | None = None
-) -> Column:
-    """A column in which infinities and codes for "no value" have become NaN."""
-    absent = np.isinf(values) | (np.abs(values) > 1e30)
-    for code in _CODES:
-        if (coded := values == code).any():
-            others = values[~coded & ~absent & ~np.isnan(values)]
-            low, high = (others.min(), others.max()) if len(others) else (0.0, 0.0)
-            # Among values with decimals, even a code within their range is no coincidence.
-            whole = np.count_nonzero(others == np.round(others))
-            unlikely = code <= -9999 and coded.sum() > 5 * whole / max(high - low, 1) + 1
-            if unlikely or max(low - code, code - high) > (high - low) / 10:
-                absent |= coded
-                notes.append(f"{name}: {int(coded.sum())} values of {code:g} count as missing.")
-    return Column(name, unit, np.where(absent, np.nan, values) if absent.any() else values, fault)

@@ -1,14 +1,17 @@
 """OpenFAST's binary output, in its four layouts."""
 
+from collections.abc import Collection
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.readers.numbers import numeric_column
+from rotorwatch.models.signals.roles import fold_name
+from rotorwatch.services.readers.codes import numeric_column
+from rotorwatch.services.readers.elapsed import from_numbers
 from rotorwatch.services.readers.record import Column, Record, distinct
-from rotorwatch.services.readers.times import from_numbers
 
 _PACKED_TIMES, _PACKED, _FLOATS, _LONG_NAMES = 1, 2, 3, 4
 
@@ -49,7 +52,15 @@ class _Cursor:
         return [text[i * length : (i + 1) * length].strip(" \x00") for i in range(count)]
 
 
-def read_binary_output(path: Path, data: bytes) -> Record:
+@lru_cache(maxsize=16)
+def _places(names: tuple[str, ...], only: frozenset[str]) -> list[int]:
+    folded = list(map(fold_name, names))
+    chosen = only if only and only <= set(folded) else set(folded)
+    return [place for place, name in enumerate(folded) if name in chosen]
+
+
+def read_binary_output(path: Path, data: bytes, only: Collection[str] | None = None) -> Record:
+    """`only` has folded names. If the file lacks any of them, all its columns are read."""
     cursor = _Cursor(data)
     layout = cursor.integer("<i2")
     name_length = cursor.integer("<i2") if layout == _LONG_NAMES else 10
@@ -65,21 +76,27 @@ def read_binary_output(path: Path, data: bytes) -> Record:
     if rows == 0:
         raise InputError("The file has no rows.")
 
+    notes: list[str] = []
+    names, kind = distinct(names, notes), "<f8" if layout == _FLOATS else "<i2"
+    kept = _places(tuple(names[1:]), frozenset(only or ()))
     with np.errstate(all="ignore"):
         ticks = cursor.floats("<i4", rows, "data") if layout == _PACKED_TIMES else None
-        table = cursor.floats("<f8" if layout == _FLOATS else "<i2", rows * channels, "data")
-        table = table.reshape(rows, channels)
+        packed = cursor.take(np.dtype(kind).itemsize * rows * channels, "data")
+        table = np.frombuffer(packed, kind).reshape(rows, channels).T[kept].astype(np.float64, "C")
         if layout != _FLOATS:
-            table = (table - offsets) / scales
+            table -= offsets[kept, None]
+            table /= scales[kept, None]
         first = time_a + time_b * np.arange(rows) if ticks is None else (ticks - time_b) / time_a
     if not np.isfinite(first).all():
         raise InputError("The header of this OpenFAST file is damaged.")
 
-    notes: list[str] = []
-    names = distinct(names, notes)
+    # Packed numbers span a channel's own range, so none of them is a code for "no value".
+    coded = layout == _FLOATS or not np.isfinite(table.sum())
     columns = [
-        numeric_column(name, unit, values, notes)
-        for name, unit, values in zip(names[1:], units[1:], table.T.copy(), strict=True)
+        numeric_column(name, unit, values, notes) if coded else Column(name, unit, values)
+        for name, unit, values in zip(
+            *([row[1 + n] for n in kept] for row in (names, units)), table, strict=True
+        )
     ]
     kind = f"OpenFAST binary (layout {layout})"
     if names[0].casefold() != "time":

@@ -1,15 +1,19 @@
 """A file's content, whatever its format."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from rotorwatch.detectors.monitor.wiring import Wiring, wire_up
+import numpy as np
+
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.errors import InputError, suggest
-from rotorwatch.models.signals.units import split_unit
-from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.models.signals.roles import name_and_unit
+
+if TYPE_CHECKING:
+    from rotorwatch.detectors.monitor.wiring import Wiring
+    from rotorwatch.models.turbine.installation import Turbine
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -22,6 +26,8 @@ class ReadOptions:
     timezone: str | None = None
     date_order: DateOrder | None = None
     turbine_column: str | None = None
+    # Where a format makes it cheap, the other columns are left out. Names are folded.
+    only: frozenset[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Clock:
 @dataclass
 class Record:
     """`notes` tell the user what was assumed or left out. `turbines` has the rows of each turbine,
-    in a file that names them."""
+    in a file that names them. A block of a large file `follows` the one before it."""
 
     path: Path
     format: str
@@ -58,15 +64,24 @@ class Record:
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
     turbines: dict[str, Integers] = field(default_factory=dict)
+    follows: bool = False
 
     def only(self, rows: Integers) -> "Record":
         clock = self.clock and Clock(self.clock.times_ns[rows], self.clock.dated)
         columns = [replace(column, values=column.values[rows]) for column in self.columns]
-        return Record(self.path, self.format, len(rows), clock, columns, list(self.notes))
+        return Record(
+            self.path,
+            self.format,
+            len(rows),
+            clock,
+            columns,
+            list(self.notes),
+            follows=self.follows,
+        )
 
     def find(self, name: str) -> Column | None:
         """The column of a name, given with or without its unit and in any letter case."""
-        bare = split_unit(name)[0]
+        bare = name_and_unit(name)[0]
         exact = (column for column in self.columns if column.name in (name, bare))
         loose = (column for column in self.columns if column.name.casefold() == bare.casefold())
         return next(exact, None) or next(loose, None)
@@ -76,7 +91,11 @@ class Record:
             raise InputError(f"{self.path.name}: {column.fault}")
         return column.values
 
-    def wiring(self, turbine: Turbine, only: Container[str] | None = None) -> Wiring:
+    def wiring(self, turbine: "Turbine", only: Container[str] | None = None) -> "Wiring":
+        from rotorwatch.detectors.monitor.wiring import (
+            wire_up,
+        )  # slow to import, and often not needed
+
         try:
             return wire_up(turbine, (column.label for column in self.columns), only)
         except InputError as error:
@@ -98,3 +117,29 @@ def distinct(names: Iterable[str], notes: list[str]) -> list[str]:
             notes.append(f'"{given}" names more than one column; column {place} is "{name}".')
         taken[name] = None
     return list(taken)
+
+
+def joined(blocks: Sequence[Record]) -> Record:
+    """The blocks of one file. A long table's may each have other columns."""
+    if len(blocks) == 1:
+        return blocks[0]
+    first, starts = blocks[0], np.cumsum([0, *(block.rows for block in blocks)])
+    columns: dict[str, Column] = {}
+    turbines: dict[str, list[Integers]] = {}
+    for start, block in zip(starts, blocks, strict=False):
+        for column in block.columns:
+            whole = columns.get(column.name) or replace(column, values=np.full(starts[-1], np.nan))
+            whole.values[start : start + block.rows] = column.values
+            columns[column.name] = replace(whole, fault=whole.fault or column.fault)
+        for name, rows in block.turbines.items():
+            turbines.setdefault(name, []).append(start + rows)
+    times = [block.clock.times_ns for block in blocks if block.clock]
+    return Record(
+        first.path,
+        first.format,
+        int(starts[-1]),
+        first.clock and Clock(np.concatenate(times), first.clock.dated),
+        list(columns.values()),
+        list(dict.fromkeys(note for block in blocks for note in block.notes)),
+        {name: np.concatenate(rows) for name, rows in turbines.items()},
+    )

@@ -104,7 +104,7 @@ def segments(record: Record) -> list[Segment]:
         for first, stop in pairwise(bounds)
         for segment in _even_parts(times, first, stop, shared_hz, reach)
     ]
-    return [*(_ending_by(part, after.start_ns) for part, after in pairwise(parts)), parts[-1]]
+    return [*(ending_by(part, after.start_ns) for part, after in pairwise(parts)), parts[-1]]
 
 
 def rhythm(steps: Integers) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def rhythm(steps: Integers) -> tuple[float, float]:
     return usual, _JITTERS * jitter * max(1.0, 3 * jitter)  # wild steps have long tails
 
 
-def _ending_by(part: Segment, next_ns: int) -> Segment:
+def ending_by(part: Segment, next_ns: int) -> Segment:
     """A segment whose even grid would run into the next is drawn in, or the two would be taken
     for the same samples."""
     fitting_hz = (part.stop - part.first) * SECOND_NS / (next_ns - part.start_ns)

@@ -24,8 +24,9 @@ from rotorwatch.detectors.monitor.frames import (
 )
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.units import find_unit, split_unit
+from rotorwatch.services.readers.codes import numeric_column
 from rotorwatch.services.readers.merging import on_shared_rows
-from rotorwatch.services.readers.numbers import numeric_column, text_column
+from rotorwatch.services.readers.numbers import text_column
 from rotorwatch.services.readers.record import Clock, Column, ReadOptions, Record, distinct
 from rotorwatch.services.readers.times import read_clock, time_columns
 

@@ -2,40 +2,77 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import polars as pl
 
-from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, LAST_NS, SECOND_NS
+from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, SECOND_NS
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import find_unit
+from rotorwatch.services.readers.elapsed import SPREADSHEET_1970, SPREADSHEET_END, from_numbers
 from rotorwatch.services.readers.numbers import parse_numbers
 from rotorwatch.services.readers.record import Clock, DateOrder, ReadOptions
+from rotorwatch.services.readers.spellings import date_in_columns, in_numbers, joined_parts
 
 _TIME_NAME = re.compile(
     r"(?:t|ts|time|time_?stamp|date_?time|date/time|utc|epoch|unix_?time|elapsed(?:_time)?|zeit|"
     r"seconds)(?:_(?:utc|(?P<unit>s|sec|seconds|ms|us|ns|min|h)))?"
 )
+_DATE_NAME = re.compile(r"date|datum|dato|date_?time|date/time|time_?stamp|zeitstempel")
+_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?", re.I)
+_COMPACT = r"^(19|20|21)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
-_TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?\s*(?P<half>[AP]M)?"
+_TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d?)(?:[.,](?P<f>\d+))?)?\s*(?P<half>[AP]M)?"
 _ZONE = r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
 _STAMP = rf"(?i)^(?:{_DATE})?[T ,_]*(?:{_TIME}\s*{_ZONE})?$"
 _DAY_NS = 86400 * SECOND_NS
-_SPREADSHEET_1970 = 25569  # days
+
+
+class DateOrderError(InputError):
+    """Nothing in these rows tells the day from the month."""
+
+
+@dataclass
+class Habits:
+    """What some rows of a file have settled for all."""
+
+    date_order: DateOrder | None = None
+    time_unit: str | None = None
+
+
+@dataclass
+class Before:
+    """Where one series of times stood, in a file that is read in blocks. `way` is -1 for newest
+    first."""
+
+    shared: Habits = field(default_factory=Habits)
+    last_ns: int | None = None
+    way: int = 0
+    furthest_ns: int = -(2**62)
 
 
 def time_columns(columns: Mapping[str, pl.Series]) -> list[str]:
     """The column that holds the times, or a column of dates and one of times of day."""
 
     def first_cell(name: str) -> str:
-        cells = columns[name].head(50).drop_nulls().cast(pl.String)
-        return next((cell for cell in cells if cell), "")
+        return firsts.get(name, "")
 
     worded = [n for n, c in columns.items() if c.dtype == pl.String or c.dtype.is_temporal()]
+    cells = (next(filter(None, columns[n].head(50).cast(pl.String)), "") for n in worded)
+    firsts = dict(zip(worded, cells, strict=True))
+    # A column of plain numbers is a date only if its name says so.
+    odd = [n for n in worded if not _NUMBER.fullmatch(firsts[n]) and firsts[n]]
+    firsts |= zip(
+        odd, in_numbers(pl.Series([firsts[n] for n in odd], dtype=pl.String)), strict=True
+    )
     dates = [name for name in worded if re.match(_DATE + r"(?:$|[T ,_])", first_cell(name))]
+    dates += [
+        name for name in columns if _DATE_NAME.fullmatch(fold_name(name)) and name not in dates
+    ]
     hours = [name for name in worded if re.match(_TIME, first_cell(name))]
     named = [name for name in columns if _TIME_NAME.fullmatch(fold_name(name))]
     # "T" is as often a temperature or a torque.
@@ -43,10 +80,20 @@ def time_columns(columns: Mapping[str, pl.Series]) -> list[str]:
     stamps = [name for name in dates if ":" in first_cell(name)]
     if stamps:
         return sorted(stamps, key=lambda name: name not in named)[:1]
+    if parts := date_in_columns(columns):
+        return parts + hours[: len(parts) == 3]
     if hours:
         return dates[:1] + hours[:1]
+    if dates and named and dates[0] != named[0] and _in_days(columns[named[0]]):
+        return [dates[0], named[0]]
     leading = [name for name in list(columns)[:1] if re.search("(?i)time|zeit", name)]
     return (named or dates or leading)[:1]
+
+
+def _in_days(column: pl.Series) -> bool:
+    """Whether it could be a spreadsheet's times of day."""
+    numbers = parse_numbers(column.cast(pl.String), True)
+    return bool(numbers.is_between(0, 1, "left").all() and not numbers.null_count())
 
 
 def read_clock(
@@ -56,51 +103,54 @@ def read_clock(
     options: ReadOptions,
     notes: list[str],
     decimal_comma: bool | None = False,
+    before: "Before | None" = None,
 ) -> Clock:
     """Reads the columns that `time_columns` chose. `lines` numbers the rows for messages."""
-    name, series = next(iter(columns.items()))
+    (name, series), before = next(iter(columns.items())), before or Before()
     if len(columns) == 1 and (series.dtype == pl.Duration or series.dtype == pl.Datetime):
         _require_all(series.is_not_null(), series, name, lines)
         if series.dtype == pl.Duration:
             return Clock(series.dt.total_nanoseconds().to_numpy(), dated=False)
         naive = getattr(series.dtype, "time_zone", None) is None
-        return _dated(_localised(series, options, notes) if naive else series)
+        return _dated(_localised(series, options, notes, before) if naive else series)
 
+    if len(columns) > 2:
+        return _from_text(joined_parts(columns), name, lines, options, notes, before)
     texts = [column.cast(pl.String).str.strip_chars() for column in columns.values()]
+    numbers = [parse_numbers(text, decimal_comma) for text in texts]
+    if len(texts) == 2 and not any(column.null_count() for column in numbers):
+        return _from_days((numbers[0] + numbers[1]).to_numpy(), name, options, notes, before)
     cells = texts[0] if len(texts) == 1 else texts[0] + " " + texts[1]
-    numbers = series if series.dtype.is_numeric() else parse_numbers(cells, decimal_comma)
-    if numbers.null_count() * 2 > len(numbers):
-        return _from_text(cells, name, lines, options, notes)
-    values = numbers.cast(pl.Float64).to_numpy()
+    if len(texts) == 2 or numbers[0].null_count() * 2 > len(cells):
+        return _from_text(cells, name, lines, options, notes, before)
+    unit = (
+        unit
+        or ((suffix := _TIME_NAME.fullmatch(fold_name(name))) and suffix["unit"])
+        or before.shared.time_unit
+    )
+    if not unit and cells.str.contains(_COMPACT).all():
+        return _from_text(cells, name, lines, options, notes, before)
+    values = (series if series.dtype.is_numeric() else numbers[0]).cast(pl.Float64).to_numpy()
     _require_all(pl.Series(np.isfinite(values)), cells, name, lines)
-    suffix = _TIME_NAME.fullmatch(fold_name(name))
-    return from_numbers(values, name, unit or (suffix and suffix["unit"]) or None)
-
-
-def from_numbers(values: Floats, name: str, unit: str | None) -> Clock:
-    """Seconds unless a unit is given. Numbers too large for a duration count from 1970."""
     found = find_unit(unit or "")
-    if found and found.quantity != "time":
-        raise InputError(f'The time column {name} is in "{unit}", which is not a unit of time.')
-    first = float(values[0])
-    scale = found.scale if found else next((s for s in (1e-9, 1e-6, 1e-3) if first * s > 3e8), 1.0)
-    if _SPREADSHEET_1970 < first < 80000 and len(values) > 1:
-        if scale == 86400:
-            milliseconds = np.round((values - _SPREADSHEET_1970) * 864e5).astype(np.int64)
-            return Clock(milliseconds * 10**6, dated=True)
-        if not found and np.median(np.abs(np.diff(values))) < 0.0075:
-            raise InputError(
-                f'{name} could hold seconds or spreadsheet dates. Name it "{name} [s]" or '
-                f'"{name} [days]".'
-            )
-    if np.abs(values).max() * scale * SECOND_NS >= LAST_NS:
-        raise InputError(
-            f"{name} reaches {np.abs(values).max():g}, which is no time. Give its unit."
-        )
-    if first * scale * SECOND_NS >= DATED_FROM_NS:
-        # A float that counts from 1970 holds microseconds and no more.
-        return Clock(np.round(values * (scale * 1e6)).astype(np.int64) * 1000, dated=True)
-    return Clock(np.round(values * (scale * 1e9)).astype(np.int64), dated=False)
+    in_days = found.scale == 86400 if found else bool(_DATE_NAME.fullmatch(fold_name(name)))
+    named_a_date = found or "stamp" not in name.casefold()
+    if in_days and named_a_date and SPREADSHEET_1970 < values[0] < SPREADSHEET_END:
+        return _from_days(values, name, options, notes, before)
+    clock = from_numbers(values, name, unit)
+    before.shared.time_unit = unit or (None if clock.dated else "s")
+    return clock
+
+
+def _from_days(
+    days: Floats, name: str, options: ReadOptions, notes: list[str], before: Before
+) -> Clock:
+    """A spreadsheet counts days of local time."""
+    if not ((days > SPREADSHEET_1970) & (days < SPREADSHEET_END)).all():
+        raise InputError(f"{name} is taken for a spreadsheet's dates, but not all of it can be.")
+    milliseconds = np.round((days - SPREADSHEET_1970) * 864e5).astype(np.int64)
+    local = pl.Series(milliseconds * 10**6).cast(pl.Datetime("ns"))
+    return _dated(_localised(local, options, notes, before))
 
 
 def _require_all(good: pl.Series, cells: pl.Series, name: str, lines: Integers) -> None:
@@ -113,13 +163,20 @@ def _require_all(good: pl.Series, cells: pl.Series, name: str, lines: Integers) 
 
 
 def _from_text(
-    cells: pl.Series, name: str, lines: Integers, options: ReadOptions, notes: list[str]
+    cells: pl.Series,
+    name: str,
+    lines: Integers,
+    options: ReadOptions,
+    notes: list[str],
+    before: Before,
 ) -> Clock:
     if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:[\d.]+Z", cells[0] or ""):
         quick = cells.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", strict=False)
         if not quick.null_count():
             return _dated(quick)
     parts = cells.str.extract_groups(_STAMP).struct.unnest()
+    if (parts["a"].is_null() & parts["h"].is_null()).any():
+        parts = in_numbers(cells).str.extract_groups(_STAMP).struct.unnest()
 
     def number(part: str) -> pl.Expr:
         return pl.col(part).cast(pl.Int64).fill_null(0)
@@ -135,12 +192,17 @@ def _from_text(
     if parts["a"].null_count() == len(parts):
         _require_all(parts["h"].is_not_null() & of_day.is_not_null(), cells, name, lines)
         times = of_day.to_numpy()
-        midnights = np.round(np.diff(times, prepend=times[0]) / -_DAY_NS).astype(np.int64)
-        return Clock(times + np.cumsum(midnights) * _DAY_NS, dated=False)
+        last_ns = times[0] if before.last_ns is None else before.last_ns
+        midnights = np.round(np.diff(times, prepend=last_ns) / -_DAY_NS).astype(np.int64)
+        times = times + np.cumsum(midnights) * _DAY_NS
+        before.last_ns = int(times[-1])
+        return Clock(times, dated=False)
 
     _require_all(parts["a"].is_not_null(), cells, name, lines)
-    year, month, day = _date_parts(parts, cells[0], options.date_order)
-    full_year = pl.when(number(year) < 100).then(number(year) + 2000).otherwise(number(year))
+    year, month, day = _date_parts(parts, cells[0], options.date_order, before.shared)
+    full_year = number(year) + pl.when(number(year) < 70).then(2000).otherwise(1900) * (
+        number(year) < 100
+    )
     date = pl.format("{}-{}-{}", full_year, number(month), number(day)).str.to_date(
         "%Y-%m-%d", strict=False
     )
@@ -149,7 +211,7 @@ def _from_text(
     _require_all(local.is_not_null(), cells, name, lines)
     zoned = parts["utc"].is_not_null() | parts["sign"].is_not_null()
     if not zoned.any():
-        return _dated(_localised(local, options, notes))
+        return _dated(_localised(local, options, notes, before))
     if not zoned.all():
         raise InputError(
             f"Line {lines[int((~zoned).arg_true()[0])]} has no time zone, but others do."
@@ -159,25 +221,29 @@ def _from_text(
     return _dated((local.cast(pl.Int64) - offset_ns).cast(pl.Datetime("ns")))
 
 
-def _date_parts(parts: pl.DataFrame, example: str, order: DateOrder | None) -> tuple[str, str, str]:
+def _date_parts(
+    parts: pl.DataFrame, example: str, order: DateOrder | None, shared: Habits
+) -> tuple[str, str, str]:
     """Which of the three numbers of a date are the year, the month and the day."""
     first, second = (parts[part].cast(pl.Int64) for part in "ab")
     if (first > 31).any():
         return "a", "b", "c"
     if order is None:
-        if (first > 12).any() or parts["mark"][0] == "." or (first == second).all():
-            order = "dmy"
-        elif (second > 12).any():
-            order = "mdy"
+        if (first > 12).any() or (second > 12).any():
+            shared.date_order = shared.date_order or ("dmy" if (first > 12).any() else "mdy")
+        if shared.date_order or parts["mark"][0] == "." or (first == second).all():
+            order = shared.date_order or "dmy"
         else:
-            raise InputError(
+            raise DateOrderError(
                 f'In "{example}" the day and the month could be either way round. Give '
                 "--date-order dmy or --date-order mdy."
             )
     return ("c", "b", "a") if order == "dmy" else ("c", "a", "b")
 
 
-def _localised(local: pl.Series, options: ReadOptions, notes: list[str]) -> pl.Series:
+def _localised(
+    local: pl.Series, options: ReadOptions, notes: list[str], before: Before
+) -> pl.Series:
     if options.timezone is None:
         notes.append("The times have no zone, and are taken as UTC. --timezone gives another.")
         return local
@@ -187,8 +253,10 @@ def _localised(local: pl.Series, options: ReadOptions, notes: list[str]) -> pl.S
         raise InputError(f'"{options.timezone}" is not a time zone, as Europe/Berlin is.') from None
     # When the clocks go back, a time that is not the first of its kind belongs to the second pass.
     times = local.dt.epoch("ns").to_numpy()
-    repeat = np.append(False, times[1:] <= np.maximum.accumulate(times)[:-1])
-    passes = pl.Series(np.where(repeat, "latest", "earliest"))
+    way = before.way = before.way or (-1 if (np.diff(times) < 0).sum() > len(times) / 2 else 1)
+    furthest = np.maximum.accumulate(np.append(before.furthest_ns, way * times))
+    before.furthest_ns = int(furthest[-1])
+    passes = pl.Series(np.where((way * times <= furthest[:-1]) == (way > 0), "latest", "earliest"))
     zoned = local.dt.replace_time_zone(options.timezone, ambiguous=passes, non_existent="null")
     if zoned.null_count():
         skipped = local[int(zoned.is_null().arg_true()[0])]

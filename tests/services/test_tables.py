@@ -91,7 +91,7 @@ def test_a_table_reads_the_same_however_it_was_saved(read, form):
         ("1,2\n3,4\n5,6\n", "row of column names"),
         (bytes(range(5, 256)) + b"\0\1\2", "not text"),
         (gzip.compress(CLEAN.encode())[:-20], "cut off"),
-        (b"PK\x03\x04rest", "save it as CSV"),
+        (b"PK\x03\x04rest", "cut off or damaged"),
         (lines(HEAD, *ROWS[:3], "2026-03-01T00:00:01.2Z,4", ROWS[3]), "Line 5 has 2 values"),
         (lines(HEAD, *ROWS[:3], ROWS[3] + ",7"), "Line 5 has 4 values"),
         (CLEAN.replace("03-01T00:00:01.0", "02-30T00:00:01.0"), "Line 4 .* not a time"),
