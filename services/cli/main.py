@@ -1,5 +1,6 @@
 """The command's entry point."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -28,8 +29,10 @@ from rotorwatch.services.cli import (
     monitoring,
     reduction,
     reporting,
+    rolling,
     sensitivity,
     simulation,
+    starting,
     steady,
     tokens,
     turbine,
@@ -45,10 +48,12 @@ app = typer.Typer(
 )
 app.command()(live.demo)
 app.command()(inspection.inspect)
+app.command()(starting.init)
 app.command()(monitoring.replay)
 app.command()(live.serve)
 app.command()(monitoring.status)
 app.command()(reporting.report)
+app.command("roll-up")(rolling.roll_up)
 app.command()(cluster.worker)
 app.command()(gateway.gateway)
 app.command()(cluster.publish)
@@ -104,6 +109,7 @@ def _root(
 def main() -> None:
     # Our matrices are small: more threads only spin, and change the last digits from run to run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default spends a tenth of the start on collecting
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -112,3 +118,5 @@ def main() -> None:
     except InputError as error:
         typer.echo(error, err=True)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or Python sweeps all that numba loaded, only to exit
