@@ -118,11 +118,11 @@ class History(Protocol):
     def mark(self, at_or_before_ns: int) -> Totals | None: ...
 
 
-def encode(record: object, compress: bool = True) -> bytes:
+def encode(record: object, compress: bool = True, effort: int = 1) -> bytes:
     """A byte for the format's version, a byte for the compression, and MessagePack."""
     packed = msgspec.msgpack.encode(record)
     if compress:
-        return bytes([FORMAT_VERSION, _DEFLATED]) + zlib.compress(packed, 1)
+        return bytes([FORMAT_VERSION, _DEFLATED]) + zlib.compress(packed, effort)
     return bytes([FORMAT_VERSION, _PLAIN]) + packed
 
 

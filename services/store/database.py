@@ -18,6 +18,7 @@ from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store import schema
 from rotorwatch.services.store.engine import open_engine, take_turns, writing
 from rotorwatch.services.store.journal import Journal
+from rotorwatch.services.store.rolling import Roller
 from rotorwatch.services.store.snapshot import Snapshot
 from rotorwatch.services.store.tokens import Tokens
 
@@ -88,6 +89,7 @@ class Store:
         self._engine = open_engine(location, create)
         self._writer = writing(self._engine)
         self.tokens, self.journal = Tokens(self._engine), Journal(self._engine)
+        self.roller = Roller(self._engine)
 
     def close(self) -> None:
         self._engine.dispose()

@@ -12,7 +12,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = MetaData()
 
@@ -71,6 +71,15 @@ windows = Table(
     Column("start_ns", BigInteger, primary_key=True),
     Column("part", Integer, primary_key=True),
     Column("summary", LargeBinary, nullable=False),
+)
+
+# Old windows, a UTC day in a row. A row of `windows` replaces the one here of its start and part.
+days = Table(
+    "days",
+    metadata,
+    _turbine(),
+    Column("day_ns", BigInteger, primary_key=True),
+    Column("summaries", LargeBinary, nullable=False),
 )
 
 # Ten-minute SCADA, a day in a row.

@@ -1,15 +1,26 @@
 """Reading one turbine as it stood at one moment."""
 
+import heapq
 from collections.abc import Iterator
+from itertools import groupby
 
 from sqlalchemy import Connection, bindparam, select, tuple_
 
 from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples, decode
-from rotorwatch.detectors.monitor.records import Day
+from rotorwatch.detectors.monitor.records import DAY_NS, Day
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.detectors.monitor.trend import TOP_LEVEL, Point
-from rotorwatch.services.store.schema import held_samples, marks, records, trend, turbines, windows
+from rotorwatch.services.store.days import unpack
+from rotorwatch.services.store.schema import (
+    days,
+    held_samples,
+    marks,
+    records,
+    trend,
+    turbines,
+    windows,
+)
 
 _PAGE = 64
 _OWN = turbines.c.turbine == bindparam("turbine")
@@ -33,6 +44,7 @@ class Snapshot:
         self.source: int | None = row.source if row else None
         self.advised: str | None = row.advised if row else None
         self._totals: Totals | None = None
+        self._unpacked: dict[int, list[WindowSummary]] = {}
         if row and row.unfolded:
             self.checkpoint.unfolded_from_ns = -1
 
@@ -53,6 +65,23 @@ class Snapshot:
         ]
 
     def summaries(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
+        """Whether rolled up or not. A part that was stored again after its day replaces it."""
+        both = heapq.merge(self._rolled(from_ns, to_ns), self._loose(from_ns, to_ns), key=_key)
+        for _, (*_, latest) in groupby(both, key=_key):
+            yield latest
+
+    def _rolled(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
+        """The last day read is kept, since old samples that come again ask for each window."""
+        own = days.c.turbine == self.turbine
+        within = days.c.day_ns > from_ns - DAY_NS, days.c.day_ns < to_ns
+        query = select(days.c.day_ns).where(own, *within).order_by(days.c.day_ns)
+        for day_ns in self._connection.scalars(query).all():
+            if day_ns not in self._unpacked:
+                row = select(days.c.summaries).where(own, days.c.day_ns == day_ns)
+                self._unpacked = {day_ns: unpack(self._connection.scalars(row).one())}
+            yield from (one for one in self._unpacked[day_ns] if from_ns <= one.start_ns < to_ns)
+
+    def _loose(self, from_ns: int, to_ns: int) -> Iterator[WindowSummary]:
         """A page at a time: a turbine's whole history may not fit in memory."""
         key, after = tuple_(windows.c.start_ns, windows.c.part), (from_ns, -1)
         query = (
@@ -65,7 +94,7 @@ class Snapshot:
             rows = self._connection.scalars(query.where(key > after)).all()
             for row in rows:
                 summary = decode(row, WindowSummary)
-                after = summary.start_ns, summary.part
+                after = _key(summary)
                 yield summary
             if len(rows) < _PAGE:
                 return
@@ -105,3 +134,7 @@ class Snapshot:
         )
         row = self._connection.scalar(query.order_by(trend.c.end_ns.desc()).limit(1))
         return decode(row, Point) if row else None
+
+
+def _key(summary: WindowSummary) -> tuple[int, int]:
+    return summary.start_ns, summary.part

@@ -1,0 +1,48 @@
+"""rotorwatch roll-up"""
+
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.monitoring import chosen_turbines, open_fleet
+from rotorwatch.services.cli.output import print_json, print_table, progress, say, warn
+
+# Windows are quicker to read than days, and late data and edits seldom go back so far.
+DEFAULT_AGE_DAYS = 730
+# The page draws the averages of a turbine's last twelve hours.
+_LEAST_AGE_DAYS = 1
+
+
+def roll_up(
+    store: opt.StorePlace = opt.DEFAULT_STORE,
+    turbine: Annotated[str | None, Option(help="By default, all.")] = None,
+    older_than_days: Annotated[
+        int, Option(min=_LEAST_AGE_DAYS, help="Counted back from each turbine's latest window.")
+    ] = DEFAULT_AGE_DAYS,
+    as_json: opt.Json = False,
+) -> None:
+    """Pack old windows into days, to save space. Damage stays the same, and the store in use."""
+    from rotorwatch.services.config.farm import Farm
+
+    with open_fleet(store, Farm(), create=False) as fleet, progress() as advance:
+        found = [
+            fleet.store.roller.roll_up(name, older_than_days, partial(advance, name))
+            for name in chosen_turbines(fleet, [] if turbine is None else [turbine])
+        ]
+    if left := sum(one.days_left for one in found):
+        warn(f"Days that were being written to, and are left for the next run: {left}.")
+    if as_json:
+        print_json({"turbines": found})
+    elif rolled := [one for one in found if one.days]:
+        print_table(
+            ("<Turbine", "Days", "Windows", "Before (MB)", "After (MB)"),
+            (
+                (one.turbine, f"{one.days:,}", f"{one.windows:,}")
+                + tuple(f"{size / 1e6:,.2f}" for size in (one.bytes_before, one.bytes_after))
+                for one in rolled
+            ),
+        )
+    elif not left:
+        say(f"Nothing to roll up: no window is {older_than_days} days behind its turbine's latest.")
