@@ -1,5 +1,6 @@
 """The command's entry point."""
 
+import atexit
 import gc
 import os
 import sys
@@ -110,6 +111,7 @@ def main() -> None:
     # Our matrices are small: more threads only spin, and change the last digits from run to run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the default spends a tenth of the start on collecting
+    atexit.register(gc.freeze)  # or Python sweeps all that numba loaded, only to exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -118,5 +120,3 @@ def main() -> None:
     except InputError as error:
         typer.echo(error, err=True)
         sys.exit(2)
-    finally:
-        gc.freeze()  # or Python sweeps all that numba loaded, only to exit
