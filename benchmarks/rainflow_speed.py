@@ -12,7 +12,7 @@ from rotorwatch.detectors.rainflow import RainflowCounter
 SAMPLES = 2_000_000
 ROUNDS = 9
 SLOPE = 4
-TARGET = 2.0
+TARGET = 3.0
 
 
 def signals():

@@ -63,7 +63,7 @@ def variants(grids: dict[str, Run]) -> dict[str, dict[str, Run]]:
 
 def openfast(name: str, kind: str) -> None:
     settings = turbine(kind)
-    file = SignalFile(ROOT.parent / "shared/data/openfast" / name, ReadOptions(), settings)
+    file = SignalFile.read(ROOT.parent / "shared/data/openfast" / name, ReadOptions(), settings)
     grids = {role: file.grid(s) for role in settings.roles if (s := file.role(role))}
     if "nacelle_acc_fa" not in grids:  # then the top's displacement stands in, differentiated
         settings = turbine(kind, above_top_m=0)

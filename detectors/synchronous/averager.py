@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rotorwatch.detectors.blocks import as_block
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.compiled import kernel
+from rotorwatch.models.compiled import kernel, part
 from rotorwatch.models.errors import InputError
 
 HIGHEST_ORDER = 9
@@ -20,11 +20,22 @@ _SLOWEST_RPM = 0.5  # below this the rotor is creeping, and its angle is mostly 
 _HIGHEST_CYCLES_PER_SAMPLE = 0.45  # just under the Nyquist frequency
 
 
+@part
+def _add(bins: Floats, slot: int, t: float, x0: float, x1: float, x2: float, x3: float) -> None:
+    """The cubic's value at the share `t` of the way from x1 to x2 goes in by Welford's method."""
+    bend = (t + 1) * (x1 - 2 * x2 + x3) + (2 - t) * (x0 - 2 * x1 + x2)
+    value, at = x1 + t * (x2 - x1) + t * (t - 1) * bend / 6, np.uint64(slot)
+    count, change = bins[0, at] + 1, value - bins[1, at]
+    mean = bins[1, at] + change / count
+    bins[0, at], bins[1, at] = count, mean
+    bins[2, at] += change * (value - mean)
+
+
 @kernel
 def _accumulate(
     values: Floats, angles: Floats, slowest_deg: float, state: Floats, bins: Floats
 ) -> None:
-    """Interpolates a cubic at every bin angle passed, and updates that bin by Welford's method.
+    """Interpolates a cubic at every bin angle passed, and adds it to that bin.
 
     The rows of `bins` are the count, the mean, and the sum of squared deviations. An angle counts
     only when it lies beyond all angles before it, so a rotor rocking at standstill adds nothing.
@@ -32,11 +43,21 @@ def _accumulate(
     x0, x1, x2, a1, a2, highest, lowest, steps_deg = state
     size = bins.shape[1]
     per_degree = size / 360.0
+    # The next bin angle ahead, in bins, and its slot. NaN stands for not yet worked out.
+    ahead, slot = np.nan, 0
     for i in range(len(values)):
-        x3 = values[i]
-        step = a2 - a1
-        if np.isnan(step):
-            highest = lowest = np.nan
+        x3, step = values[i], a2 - a1
+        if slowest_deg <= step < 180 and ahead > a1 * per_degree:  # turning on, as it mostly does
+            highest = max(highest, a2)
+            while ahead <= a2 * per_degree:
+                if abs(x0 + x1 + x2 + x3) < np.inf:
+                    _add(
+                        bins, slot, (ahead - a1 * per_degree) / (step * per_degree), x0, x1, x2, x3
+                    )
+                    steps_deg += step
+                ahead, slot = ahead + 1, 0 if slot + 1 == size else slot + 1
+        elif np.isnan(step):
+            highest = lowest = ahead = np.nan
         else:
             if np.isnan(highest):
                 highest = lowest = a1
@@ -47,15 +68,11 @@ def _accumulate(
             highest, lowest = max(highest, a2), min(lowest, a2)
             if slowest_deg <= abs(step) < 180 and abs(x0 + x1 + x2 + x3) < np.inf:
                 for mark in range(first, last + 1):
-                    t = (mark / per_degree - a1) / step
-                    bend = (t + 1) * (x1 - 2 * x2 + x3) + (2 - t) * (x0 - 2 * x1 + x2)
-                    value = x1 + t * (x2 - x1) + t * (t - 1) * bend / 6
-                    slot = mark % size
-                    bins[0, slot] += 1
-                    change = value - bins[1, slot]
-                    bins[1, slot] += change / bins[0, slot]
-                    bins[2, slot] += change * (value - bins[1, slot])
+                    t = (mark - a1 * per_degree) / (step * per_degree)
+                    _add(bins, mark % size, t, x0, x1, x2, x3)
                     steps_deg += abs(step)
+            mark = math.floor(highest * per_degree) + 1
+            ahead, slot = float(mark), mark % size
         x0, x1, x2, a1, a2 = x1, x2, x3, a2, angles[i]
     state[:] = np.array((x0, x1, x2, a1, a2, highest, lowest, steps_deg))
 

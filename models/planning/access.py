@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field, PositiveFloat
-from scipy.signal import lfilter
 
 from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.arrays import Floats, Integers
@@ -58,6 +57,8 @@ class Days:
 def drawn_days(waves: Waves, capacity_factor: float, years: int, rng: np.random.Generator) -> Days:
     """The output goes with the wave height, so a wait for calm water loses the best days."""
     noise, keep = rng.standard_normal(years * YEAR), waves.persistence
+    from scipy.signal import lfilter  # slow to import, and every command loads this file
+
     scores = lfilter([math.sqrt(1 - keep**2)], [1, -keep], noise).reshape(years, YEAR)
     seasons = 1 + waves.season * waves.swing
     rough = seasons * np.exp(waves.spread * scores - waves.spread**2 / 2)

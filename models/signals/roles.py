@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from rotorwatch.models.signals.units import find_unit, split_unit, standard_unit
 
@@ -110,6 +111,7 @@ def local_gauge(name: str) -> Role | None:
     return Role(name, "moment", found[1], 3e5) if found else None
 
 
+@lru_cache(maxsize=1024)
 def fold_name(name: str) -> str:
     """A name without the differences that people do not mean: case, and the kind of separator."""
     return re.sub(r"[\s._-]+", "_", name.strip().casefold())
@@ -127,6 +129,7 @@ def recognise(name: str) -> tuple[Role, int] | None:
     return _BY_NAME.get(fold_name(name))
 
 
+@lru_cache(maxsize=1024)
 def name_and_unit(label: str) -> tuple[str, str | None]:
     """A known name may also end in a fitting unit without brackets, as `power_MW`."""
     name, unit = split_unit(label)

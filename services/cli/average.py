@@ -27,7 +27,7 @@ def average(
     """Average channels over the rotor's angle, and give their 1P to 9P orders."""
     from rotorwatch.services.cli.signals import SignalFile, read_options, turbine_settings
 
-    source = SignalFile(
+    source = SignalFile.read(
         file, read_options(rate, timezone, date_order), turbine_settings(config, turbine)
     )
     signals = {name: source.signal(name) for name in channels}

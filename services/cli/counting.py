@@ -1,15 +1,21 @@
-"""Counting one channel through a series of files."""
+"""Counting channels through a series of files."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rotorwatch.detectors.rainflow import RainflowCounter
 from rotorwatch.models.errors import InputError
-from rotorwatch.models.signals.roles import STEEL_SLOPE
-from rotorwatch.models.signals.units import find_unit
+from rotorwatch.models.signals.roles import STEEL_SLOPE, fold_name
+from rotorwatch.models.signals.units import find_unit, split_unit
+from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.cli.output import warn
 from rotorwatch.services.cli.signals import Signal, SignalFile
+from rotorwatch.services.readers.ordering import blocks_in_time_order
+from rotorwatch.services.readers.record import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,48 @@ class CountRules:
     ultimate: float
     fixed_mean: float
     listed: bool
+
+
+Results = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Counting:
+    channels: Sequence[str]
+    rules: CountRules
+    options: ReadOptions
+    turbine: Turbine
+
+    def joined(self, paths: Iterable[Path]) -> Results:
+        counts = {name: FileCount(self.rules) for name in self.channels}
+        for path in paths:
+            self._add(path, counts)
+        return {name: count.result() for name, count in counts.items()}
+
+    def alone(self, path: Path) -> Results:
+        return self.joined([path])
+
+    def _add(self, path: Path, counts: dict[str, "FileCount"]) -> None:
+        """A block of a long table may lack a channel, but no file may."""
+        bare = [split_unit(name)[0] for name in counts]
+        mapped = any(name in self.turbine.channels for name in bare)
+        options = replace(self.options, only=None if mapped else frozenset(map(fold_name, bare)))
+        said, wanted, file = set[str](), list[str](), None
+        for block in blocks_in_time_order(path, options):
+            if not block.follows:
+                if file and wanted:
+                    raise file.absent(wanted[0])
+                wanted = list(counts)
+            for note in (note for note in block.notes if note not in said):
+                warn(f"{path.name}: {note}")
+            said.update(block.notes)
+            file = SignalFile(block, self.turbine)
+            for name, count in counts.items():
+                if signal := file.find(name):
+                    count.add(file, signal, begins=name in wanted)
+                    wanted = [other for other in wanted if other != name]
+        if file and wanted:
+            raise file.absent(wanted[0])
 
 
 class FileCount:
@@ -31,8 +79,10 @@ class FileCount:
         self._unit: str | None = None
         self._duration_s: float | None = 0.0
         self._end_ns: int | None = None
+        self._follows = False
 
-    def add(self, file: SignalFile, signal: Signal) -> None:
+    def add(self, file: SignalFile, signal: Signal, begins: bool) -> None:
+        """Takes a block of a file, which the first one `begins`."""
         rules = self._rules
         if self._counter is None:
             by_role = (signal.role and signal.role.slope) or STEEL_SLOPE
@@ -52,7 +102,8 @@ class FileCount:
 
         runs = file.runs(signal)
         if (
-            file.record.clock.dated
+            begins
+            and file.record.clock.dated
             and self._end_ns
             and runs[0].start_ns < self._end_ns - runs[0].period_ns / 2
         ):
@@ -61,16 +112,18 @@ class FileCount:
                 "order of time, or use `replay`, which sorts them and counts each sample once."
             )
         # A record lasts from its first sample to its last, unless it carries on the one before.
-        follows = (
-            self._end_ns is not None
-            and abs(runs[0].start_ns - self._end_ns) < runs[0].period_ns / 2
-        )
+        if begins:
+            self._follows = (
+                self._end_ns is not None
+                and abs(runs[0].start_ns - self._end_ns) < runs[0].period_ns / 2
+            )
         observed_s = 0.0
         for run in runs:
             self._counter.update(run.values)
             observed_s += int(np.isfinite(run.values).sum()) / run.rate_hz
         if self._duration_s is not None and observed_s:
-            self._duration_s += observed_s - (0 if follows else 1 / runs[-1].rate_hz)
+            self._duration_s += observed_s - (0 if self._follows else 1 / runs[-1].rate_hz)
+            self._follows = True
         self._end_ns = runs[-1].end_ns
 
     def result(self) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Reading:
         with progress() as advance:
             for number, path in enumerate(paths):
                 advance("Reading", number, len(paths))
-                file = SignalFile(path, self.options, self.turbine)
+                file = SignalFile.read(path, self.options, self.turbine)
                 for name in dict.fromkeys(self.channels):
                     signal = file.signal(name)
                     by_role = (signal.role and signal.role.slope) or STEEL_SLOPE

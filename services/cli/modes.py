@@ -37,7 +37,7 @@ def modes(
 
     if not 0 <= lowest_hz < highest_hz < float("inf"):
         raise InputError("--min-hz must be 0 or more, and below --max-hz.")
-    source = SignalFile(
+    source = SignalFile.read(
         file, read_options(rate, timezone, date_order), turbine_settings(config, turbine)
     )
     signals = [source.signal(name) for name in channels] if channels else source.vibrating()

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rotorwatch.detectors.monitor.alignment import on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
-from rotorwatch.detectors.monitor.rotor import RotorAngle, rotor_angle
 from rotorwatch.detectors.monitor.wiring import Wire
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
@@ -19,8 +19,11 @@ from rotorwatch.services.cli.options import DayFirst
 from rotorwatch.services.cli.output import warn
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.readers.files import read_record
-from rotorwatch.services.readers.record import Column, DateOrder, ReadOptions
+from rotorwatch.services.readers.record import Column, DateOrder, ReadOptions, Record
 from rotorwatch.services.readers.sampling import Segment, runs_of, segments
+
+if TYPE_CHECKING:
+    from rotorwatch.detectors.monitor.rotor import RotorAngle
 
 # A record is analysed on one grid, gaps included, and they must not swamp the memory.
 _LARGEST_GRID = 50_000_000
@@ -50,25 +53,37 @@ class SignalFile:
     """A column's own name gives it as the file has it. A role's name gives that channel as the
     monitor would see it: calibrated, and in the role's unit."""
 
-    def __init__(self, path: Path, options: ReadOptions, turbine: Turbine) -> None:
-        self.record, self._turbine = read_record(path, options), turbine
-        for note in self.record.notes:
+    def __init__(self, record: Record, turbine: Turbine) -> None:
+        self.record, self._turbine = record, turbine
+
+    @classmethod
+    def read(cls, path: Path, options: ReadOptions, turbine: Turbine) -> "SignalFile":
+        """The whole file."""
+        record = read_record(path, options)
+        for note in record.notes:
             warn(f"{path.name}: {note}")
+        return cls(record, turbine)
 
     @cached_property
     def segments(self) -> list[Segment]:
         return segments(self.record)
 
     def signal(self, name: str) -> Signal:
+        if signal := self.find(name):
+            return signal
+        raise self.absent(name)
+
+    def absent(self, name: str) -> InputError:
+        return InputError(
+            f'{self.record.path.name}: There is no channel "{name}". {self.record.closest(name)}'
+        )
+
+    def find(self, name: str) -> Signal | None:
         bare = split_unit(name)[0]
         if bare not in self._turbine.channels and (column := self.record.find(name)):
             known = recognise(column.name)
             return Signal(column.name, column.unit, self.record.values(column), known and known[0])
-        if signal := self.role(bare):
-            return signal
-        raise InputError(
-            f'{self.record.path.name}: There is no channel "{name}". {self.record.closest(name)}'
-        )
+        return self.role(bare)
 
     def role(self, name: str) -> Signal | None:
         for ring in self._turbine.gauges.values():
@@ -95,8 +110,12 @@ class SignalFile:
             )
         return on_one_grid(runs)
 
-    def rotor(self, azimuth: str | None, speed: str | None, loads: list[Run]) -> RotorAngle | None:
+    def rotor(
+        self, azimuth: str | None, speed: str | None, loads: list[Run]
+    ) -> "RotorAngle | None":
         """From the column that the user names, or else from those that are recognised."""
+        from rotorwatch.detectors.monitor.rotor import rotor_angle  # slow to import
+
         named = azimuth or speed
         angles, speeds = (
             self._as_role(name, ROLES[role]) if name else None if named else self.role(role)

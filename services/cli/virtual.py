@@ -51,7 +51,7 @@ def virtual(
     farm = load_farm(config, type_name, columns=mapped(mappings or []))
     settings = farm.settings_for(farm.chosen(turbine))
     farm.catalogue.design_named(settings.type.name, "--type")
-    signals = SignalFile(file, read_options(rate, timezone, date_order), settings)
+    signals = SignalFile.read(file, read_options(rate, timezone, date_order), settings)
 
     def grid(role: str) -> Run | None:
         if (signal := signals.role(role)) is None:

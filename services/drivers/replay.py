@@ -1,7 +1,8 @@
 """Running files through a turbine's monitor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
@@ -10,15 +11,15 @@ from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.placement import place_undated
-from rotorwatch.services.drivers.shelf import Shelf
 from rotorwatch.services.drivers.sources import (
     Source,
     check_mapping,
     check_source,
     frames_in_time_order,
 )
-from rotorwatch.services.readers.files import read_blocks
+from rotorwatch.services.readers.files import read_blocks, read_record
 from rotorwatch.services.readers.record import ReadOptions, Record
+from rotorwatch.services.readers.shelf import Shelf
 
 _BATCH_VALUES = 8_000_000  # per transaction: 64 MB, and a few seconds of work
 _MOST_NOTES = 200
@@ -82,36 +83,21 @@ def survey(
     files: Files, farm: Farm, settings: Callable[[str], Turbine], progress: Progress
 ) -> tuple[dict[str, list[Source]], list[str]]:
     """Every file checked, by turbine, before any is counted; and notes for the user."""
-    found, turbines, notes = dict[str, list[Source]](), dict[str, Turbine](), dict[str, None]()
-    shelf, begun = Shelf(), dict[str, Source]()
+    found, notes = dict[str, list[Source]](), dict[str, None]()
+    checker = _Checker(files, farm, cache(settings), Shelf())
     for number, path in enumerate(files.paths):
-        named, borrowed = dict[str, None](), False
-        for record in read_blocks(path, files.options):
-            progress("Reading", number, len(files.paths))
-            begun = begun if record.follows else {}
-            named |= dict.fromkeys(record.turbines)
-            for name in _turbines_in(record, files.turbine, farm):
-                if name not in record.turbines and len(named) > 1:
-                    continue  # a later block may have it
-                if len(named) > 1 and name in begun and borrowed:  # those were another's rows
-                    found[name].remove(begun.pop(name))
-                borrowed = bool(record.turbines) and name not in record.turbines
-                turbine = turbines[name] = turbines.get(name) or settings(name)
-                source = check_source(name, turbine, record, files.options)
-                source.record = shelf.keep(_needed(source, whole=name not in begun))
-                if name in begun:
-                    begun[name].go_on_with(source)
-                else:
-                    found.setdefault(name, []).append(begun.setdefault(name, source))
-                notes |= dict.fromkeys(source.notes[: _MOST_NOTES - len(notes)])
-        if files.turbine and len(named) > 1 and files.turbine not in named:
-            hint = suggest(files.turbine, named)
-            raise InputError(f'{path.name} has no turbine "{files.turbine}". {hint}')
+        advance = partial(progress, "Reading", number, len(files.paths))
+        checked, noted = checker.file(path, read_blocks(path, files.options), advance)
+        if any(source.tangled for _, source in checked):
+            checked, noted = checker.file(path, [read_record(path, files.options)], advance)
+        for name, source in checked:
+            found.setdefault(name, []).append(source)
+        notes |= dict.fromkeys(noted[: _MOST_NOTES - len(notes)])
     said = list(notes)
     for name, sources in found.items():
         columns = list(dict.fromkeys(column for source in sources for column in source.names))
         where = sources[0].path.name if len(sources) == 1 else "these files"
-        said += check_mapping(turbines[name], columns, where, f"Turbine {name}")
+        said += check_mapping(checker.settings(name), columns, where, f"Turbine {name}")
         for source in sources:
             if not source.channels:
                 raise InputError(
@@ -123,6 +109,42 @@ def survey(
                     f"{source.path.name} has dates of its own, so --start does not apply."
                 )
     return found, list(dict.fromkeys(said))
+
+
+@dataclass(frozen=True)
+class _Checker:
+    files: Files
+    farm: Farm
+    settings: Callable[[str], Turbine]
+    shelf: Shelf
+
+    def file(
+        self, path: Path, blocks: Iterable[Record], advance: Callable[[], None]
+    ) -> tuple[list[tuple[str, Source]], list[str]]:
+        """Its sources, each with its turbine, and notes."""
+        found, begun = list[tuple[str, Source]](), dict[str, Source]()
+        named, notes, borrowed = dict[str, None](), dict[str, None](), False
+        for record in blocks:
+            advance()
+            begun = begun if record.follows else {}
+            named |= dict.fromkeys(record.turbines)
+            for name in _turbines_in(record, self.files.turbine, self.farm):
+                if name not in record.turbines and len(named) > 1:
+                    continue  # a later block may have it
+                if len(named) > 1 and name in begun and borrowed:  # those were another's rows
+                    wrong = begun.pop(name)
+                    found = [entry for entry in found if entry[1] is not wrong]
+                borrowed = bool(record.turbines) and name not in record.turbines
+                source = check_source(name, self.settings(name), record, self.files.options)
+                source.record = self.shelf.keep(_needed(source, whole=name not in begun))
+                if name in begun:
+                    begun[name].go_on_with(source)
+                else:
+                    found.append((name, begun.setdefault(name, source)))
+                notes |= dict.fromkeys(source.notes[: _MOST_NOTES - len(notes)])
+        if (wanted := self.files.turbine) and len(named) > 1 and wanted not in named:
+            raise InputError(f'{path.name} has no turbine "{wanted}". {suggest(wanted, named)}')
+        return found, list(notes)
 
 
 def _turbines_in(record: Record, named: str | None, farm: Farm) -> list[str]:

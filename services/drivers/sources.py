@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, Run
@@ -49,6 +49,13 @@ class Source:
     @property
     def end_ns(self) -> int:
         return max(block.parts[-1].end_ns for block in (self, *self.later))
+
+    @property
+    def tangled(self) -> bool:
+        """Whether blocks overlap in time, as those of a file that is not sorted by it do."""
+        spans = sorted((b.parts[0].start_ns, b.parts[-1].end_ns) for b in (self, *self.later))
+        slack_ns = SECOND_NS / self.parts[0].rate_hz / 2
+        return any(after[0] < before[1] - slack_ns for before, after in pairwise(spans))
 
     def go_on_with(self, block: "Source") -> None:
         """An even grid through jittered times must not run into the next block."""

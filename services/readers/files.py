@@ -1,7 +1,7 @@
 """The one way in which every command reads a file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -59,12 +59,18 @@ def read_blocks(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 def read_record(path: Path, options: ReadOptions | None = None) -> Record:
     """The whole file at once."""
-    options, blocks, size = options or ReadOptions(), list[Record](), 0
-    for record in _blocks(path, options):
+    options = options or ReadOptions()
+    return whole_of(_blocks(path, options), options)
+
+
+def whole_of(parts: Iterable[Record], options: ReadOptions) -> Record:
+    blocks, size = list[Record](), 0
+    for record in parts:
+        name = record.path.name
         if blocks and not record.follows:
-            raise InputError(f"{path.name}: It holds several files, and this takes one. Unpack it.")
+            raise InputError(f"{name}: It holds several files, and this takes one. Unpack it.")
         if (size := size + 8 * record.rows * len(record.columns)) > packing.LARGEST_WHOLE:
-            raise InputError(f"{path.name}: {packing.too_large()}")
+            raise InputError(f"{name}: {packing.too_large()}")
         blocks.append(record)
     record = joined(blocks)
     return record if len(record.turbines) > 1 else _arranged(record, options)

@@ -41,16 +41,18 @@ def in_time_order(record: Record) -> Record:
     if record.clock is None or (np.diff(times := record.clock.times_ns) > 0).all():
         return record
     order = np.argsort(times, kind="stable")
-    repeats = np.flatnonzero(np.diff(times[order]) == 0)
-    earlier, later = order[repeats], order[repeats + 1]
-    differing = np.zeros(len(repeats), bool)
-    for column in record.columns:
-        first, second = column.values[earlier], column.values[later]
-        differing |= (first != second) & ~(np.isnan(first) & np.isnan(second))
+    starts = np.flatnonzero(np.diff(times[order], prepend=times.min() - 1))
+    repeats = np.diff(starts, append=len(times)) - 1
+    clashing, merged = np.zeros(len(starts), bool), []
+    for column in record.columns:  # rows of one time may each fill the other's blanks
+        values = column.values[order]
+        merged.append(np.fmax.reduceat(values, starts))
+        clashing |= merged[-1] > np.fmin.reduceat(values, starts)
+    differing, alike = repeats[clashing], int(repeats[~clashing].sum())
     slow = np.median(np.diff(times[order])) >= _SLOW_NS
     if differing.sum() > slow * _FEW_CLASHES * len(times):
         return record  # no order is right; `segments` says so if the times are needed
-    order, alike = np.delete(order, repeats + 1), int((~differing).sum())
+    order = order[starts]
     notes = [f"{alike} rows repeat another, and count once."] if alike else []
     if differing.any():
         notes.append(
@@ -59,7 +61,12 @@ def in_time_order(record: Record) -> Record:
         )
     if (np.diff(order) < 0).any():
         notes.append("The rows were put in order of time.")
-    return replace(record.only(order), notes=record.notes + notes, turbines=record.turbines)
+    first = record.only(order)
+    columns = [
+        replace(column, values=np.where(clashing, column.values, filled))
+        for column, filled in zip(first.columns, merged, strict=True)
+    ]
+    return replace(first, columns=columns, notes=record.notes + notes, turbines=record.turbines)
 
 
 def segments(record: Record) -> list[Segment]:
@@ -109,6 +116,8 @@ def segments(record: Record) -> list[Segment]:
 
 def rhythm(steps: Integers) -> tuple[float, float]:
     """The usual step in ns, and by how many of them a row can stray without there being a gap."""
+    if np.ptp(steps) <= 1:  # even, but for rounding to nanoseconds
+        return float(steps.mean()), 0.0
     usual = float(np.median(steps))
     if len(steps) <= 2 * _NEIGHBOURS or steps.min() <= 0:
         return usual, 0.0

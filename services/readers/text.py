@@ -75,10 +75,15 @@ def _likeliest(marked: bytes, readings: dict[str, str], likely: list[str]) -> st
     def everyday(encoding: str) -> bool:
         standard, last = _EVERYDAY.get(encoding, ("", b""))
         letters = {c for c in readings[encoding] if not c.isascii()}
-        coded = [c.encode(standard, errors="replace") for c in letters] if standard else [b""]
+        coded = [c.encode(standard, errors="replace") for c in letters if standard]
+        if not standard:  # Latin letters with accents do not make whole words
+            return not re.search(r"[\u00c0-\u024f]{4}", readings[encoding])
+        if encoding != "cp932" and re.search(r"[\u3040-\u30ff]", readings[encoding]):  # kana
+            return False
         return all(len(code) == 2 and code <= last for code in coded)
 
     likely = list(filter(everyday, likely)) or likely
+    likely = [encoding for encoding in likely if encoding in _EVERYDAY] or likely
     if "cp949" in likely and everyday("cp949"):  # its range lies within the Chinese one
         return "cp949"
     found = from_bytes(marked, cp_isolation=likely, threshold=1.0).best()
