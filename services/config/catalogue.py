@@ -18,6 +18,7 @@ from rotorwatch.services.config.documents import (
     validated,
 )
 from rotorwatch.services.config.tables import read_tables, tables_for
+from rotorwatch.services.config.windows import local_path
 
 
 class _Modelled(Parameters):
@@ -54,7 +55,7 @@ class Catalogue:
         """A type's name. A file is read, and its type added, the first time that it is named."""
         if reference in self.types or not reference.casefold().endswith(".toml"):
             return reference
-        path = (folder / reference).absolute()
+        path = (folder / local_path(reference)).absolute()
         if known := [name for name, file in self.files.items() if file == path.resolve()]:
             return known[0]
         if path.resolve() in seen:

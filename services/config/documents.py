@@ -1,5 +1,6 @@
 """Reading TOML into parameters, with messages that name the file and the key."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from functools import cache
@@ -11,22 +12,65 @@ from pydantic import BaseModel, ValidationError
 
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.parameters import Parameters
+from rotorwatch.services.config.windows import QUOTED_OR_COMMENT, with_backslashes_kept
+from rotorwatch.services.readers.text import decode_text
 
 Document = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
+LARGEST_BYTES, DEEPEST = 8 * 2**20, 32  # ten thousand turbines with a mapping each fit
 _PROBLEMS_SHOWN = 3
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{DEEPEST + 1}}}")
+_SLIPS = (
+    (r"[\u2018-\u201e]", 'The line has curly quotes: type plain ones, as in "text".'),
+    (r"[^\S \t]|\u200b", "The line has a no-break or invisible space: type a plain one."),
+    (r"=\s*-?\d+,\d+\s*$", "Write a number with a decimal point and no commas, as in 4.3."),
+    (r"\\", "Put a path in quotes."),
+)
 
 
 def read_document(path: Path) -> Document:
+    """In any encoding, and with backslashes as Windows users type them."""
     try:
-        data = path.read_bytes()
-        return tomllib.loads(data.decode("utf-16" if b"\x00" in data[:4] else "utf-8-sig"))
+        with path.open("rb") as file:
+            data = file.read(LARGEST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name}: Save it as UTF-8 text.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be a file's name.") from None
+    try:
+        if len(data) > LARGEST_BYTES:
+            raise InputError(f"It has over {LARGEST_BYTES >> 20} MiB, the most for a TOML file.")
+        return _parsed(with_backslashes_kept(decode_text(data)))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _parsed(text: str) -> Document:
+    too_deep = InputError(f"Its tables and lists are nested more than {DEEPEST} deep.")
+    # The parser's memory grows with the square of a dotted key's length.
+    if _LONG_KEY.search(QUOTED_OR_COMMENT.sub("", text)):
+        raise too_deep
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name}: {error}.") from None
+        raise InputError(f"{error}.{_hint(text, str(error))}") from None
+    except ValueError:
+        raise InputError("A number has too many digits.") from None
+    level: list[Any] = [document]
+    for _ in range(DEEPEST + 1):
+        inner = (one for node in level for one in (node.values() if type(node) is dict else node))
+        level = [one for one in inner if isinstance(one, dict | list)]
+    if level:
+        raise too_deep
+    return document
+
+
+def _hint(text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    line = QUOTED_OR_COMMENT.sub("", text.split("\n")[int(found[1]) - 1]) if found else ""
+    return next((f" {hint}" for pattern, hint in _SLIPS if re.search(pattern, line)), "")
 
 
 @cache

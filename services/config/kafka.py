@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.services.config.secrets import find_secret
+from rotorwatch.services.config.windows import SharedPath
 
 PASSWORD, KEY_PASSWORD = "ROTORWATCH_KAFKA_PASSWORD", "ROTORWATCH_KAFKA_KEY_PASSWORD"
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})")
@@ -26,9 +27,9 @@ class KafkaSettings(Parameters):
     # A worker that has not been heard for this long loses its turbines to the others.
     session_timeout_s: float = Field(default=20.0, ge=6, le=300)
     tls: bool = False
-    ca_file: Path | None = None
-    certificate_file: Path | None = None
-    key_file: Path | None = None
+    ca_file: SharedPath | None = None
+    certificate_file: SharedPath | None = None
+    key_file: SharedPath | None = None
     sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
     username: str | None = None
 

@@ -6,12 +6,13 @@ from typing import Any
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.loads.metocean import Metocean
 from rotorwatch.services.config.documents import Document, read_document, validated
+from rotorwatch.services.config.windows import local_path
 
 
 def read_metocean(name: Any, folder: Path, where: str) -> Metocean:
     if not isinstance(name, str | Path):
         raise InputError(f"{where}: metocean must name a file from `rotorwatch loads metocean`.")
-    return validated(Metocean, read_document(folder / name), str(name))
+    return validated(Metocean, read_document(folder / local_path(name)), str(name))
 
 
 def site_from(table: Document, folder: Path, where: str) -> Document:

@@ -10,6 +10,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.structure.design import Design
 from rotorwatch.services.config.documents import read_document, shipped_documents, validated
+from rotorwatch.services.config.windows import local_path
 
 Tables = TypeVar("Tables", LoadTables, DeratingTables)
 _REFERENCE = "nrel-5mw-land"
@@ -44,4 +45,4 @@ def read_tables(kind: type[Tables], name: Any, folder: Path, where: str) -> Tabl
         return validated(kind, name, f"{where}: {key}")
     if not isinstance(name, str):
         raise InputError(f"{where}: {key} must name a file from `rotorwatch model {key}`.")
-    return validated(kind, read_document(folder / name), name)
+    return validated(kind, read_document(folder / local_path(name)), name)

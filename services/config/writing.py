@@ -34,25 +34,21 @@ def write_model(path: Path, model: Parameters, comment: str, overwrite: bool) ->
 
 
 def toml_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
-    wrapped = [
-        line
-        for comment in comments
-        for line in textwrap.wrap(
-            re.sub(r"[\x00-\x1f\x7f]", " ", comment),
-            _WIDTH,
-            initial_indent="# ",
-            subsequent_indent="#   ",
-        )
-    ]
+    wrapped = [line for comment in comments for line in comment_lines(comment)]
     return "\n".join([*wrapped, *_table((), document)]).strip("\n") + "\n"
+
+
+def comment_lines(comment: str, width: int = _WIDTH) -> list[str]:
+    printable = "".join(letter if letter.isprintable() else " " for letter in comment)
+    return textwrap.wrap(printable, width, initial_indent="# ", subsequent_indent="#   ")
 
 
 def _table(path: tuple[str, ...], table: Mapping[str, Any]) -> Iterator[str]:
     values = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
     if path and (values or not table):
-        yield f"\n[{'.'.join(map(_key, path))}]"
+        yield f"\n[{'.'.join(map(toml_key, path))}]"
     for key, value in values.items():
-        yield from _entry(_key(key), value)
+        yield from _entry(toml_key(key), value)
     for key, value in table.items():
         if key not in values:
             yield from _table((*path, key), value)
@@ -60,13 +56,13 @@ def _table(path: tuple[str, ...], table: Mapping[str, Any]) -> Iterator[str]:
 
 def _entry(key: str, value: object) -> Iterator[str]:
     if not isinstance(value, list):
-        yield f"{key} = {_value(value)}"
-    elif len(line := f"{key} = {_value(value)}") <= _WIDTH:
+        yield f"{key} = {toml_value(value)}"
+    elif len(line := f"{key} = {toml_value(value)}") <= _WIDTH:
         yield line
     else:
         yield f"{key} = ["
         line = " "
-        for item in map(_value, value):
+        for item in map(toml_value, value):
             if line.strip() and len(line) + len(item) + 2 > _WIDTH:
                 yield line
                 line = " "
@@ -74,16 +70,24 @@ def _entry(key: str, value: object) -> Iterator[str]:
         yield from (line, "]")
 
 
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     if isinstance(value, float):
         short = f"{value:.7g}"
         return re.sub(r"e\+?(-?)0*", r"e\1", short if float(short) == value else repr(value))
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+        return "{ " + ", ".join(f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items()) + " }"
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, str):  # a \t or \n would be read back as part of a Windows path
+        return f'"{"".join(map(_escaped, value))}"'
+    return json.dumps(value)
+
+
+def _escaped(letter: str) -> str:
+    if letter in '"\\':
+        return f"\\{letter}"
+    return letter if letter.isprintable() else f"\\U{ord(letter):08x}"

@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, check_turbine_id
 from rotorwatch.models.parameters import Parameters
+from rotorwatch.services.config.windows import LocalPath, with_slashes
 from rotorwatch.services.readers.record import DateOrder
 
 TURBINE, TAG = "{turbine}", "{tag}"
@@ -65,9 +66,9 @@ def _one_way_to_the_turbine(turbine: str | None, key: str, template: str) -> Non
 
 
 class FolderSettings(Parameters):
-    path: Path
+    path: LocalPath
     turbine: TurbineId | None = None
-    files: Text = "*"
+    files: Annotated[Text, BeforeValidator(with_slashes)] = "*"
     # Longer than a copy over a slow link stalls for.
     settle_s: float = Field(default=5.0, ge=0, le=86400)
     # Longer than a logger that buffers its output stays silent in the middle of a line.
@@ -106,9 +107,9 @@ class MqttSettings(Timing):
     username: Text | None = None
     password_env: Variable = "ROTORWATCH_MQTT_PASSWORD"
     tls: bool = False
-    ca_file: Path | None = None
-    certificate_file: Path | None = None
-    key_file: Path | None = None
+    ca_file: LocalPath | None = None
+    certificate_file: LocalPath | None = None
+    key_file: LocalPath | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -150,9 +151,9 @@ class OpcUaSettings(Timing):
     username: Text | None = None
     password_env: Variable = "ROTORWATCH_OPCUA_PASSWORD"
     security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] | None = None
-    certificate_file: Path | None = None
-    key_file: Path | None = None
-    server_certificate_file: Path | None = None
+    certificate_file: LocalPath | None = None
+    key_file: LocalPath | None = None
+    server_certificate_file: LocalPath | None = None
 
     @field_validator("url")
     @classmethod
@@ -232,7 +233,7 @@ class ModbusSettings(Parameters):
 class GatewaySettings(Parameters):
     """Paths are relative to farm.toml."""
 
-    spool: Path = Path("rotorwatch-spool")
+    spool: LocalPath = Path("rotorwatch-spool")
     spool_mb: float = Field(default=1024.0, gt=0, le=1e7)
     folder: tuple[FolderSettings, ...] = ()
     mqtt: tuple[MqttSettings, ...] = ()
