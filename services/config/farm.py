@@ -25,13 +25,16 @@ from rotorwatch.services.config.tables import read_tables
 from rotorwatch.services.config.webhooks import Webhook
 
 DEFAULT_TYPE, DEFAULT_TURBINE = "generic", "T01"
+MOST_LISTED = 100_000
+# A sender that puts a counter or a time in its turbine's id must not fill the store.
+MOST_UNLISTED = 10_000
 
 
 class _FarmFile(Parameters):
     version: int = Field(default=1, ge=1, le=1)
     defaults: dict[str, Any] = Field(default_factory=dict)
     types: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    turbines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    turbines: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=MOST_LISTED)
     kafka: KafkaSettings = KafkaSettings()
     gateway: dict[str, Any] = Field(default_factory=dict)
     webhooks: tuple[Webhook, ...] = Field(default=(), max_length=20)
@@ -56,6 +59,7 @@ class Farm:
     gateway: Document = field(default_factory=dict)  # the gateway checks its own table
     webhooks: Sequence[Webhook] = ()
     _references: dict[str, ReferenceTable] = field(default_factory=dict, repr=False)
+    _new: set[str] = field(default_factory=set, repr=False, compare=False)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
         """What farm.toml says comes first, then what the store remembers, then a new turbine."""
@@ -106,6 +110,12 @@ class Farm:
                 f"{suggest(turbine_id, self.turbines)} Add it, or give --type."
             )
         if stored is None:
+            if turbine_id not in self._new and len(self._new) >= MOST_UNLISTED:
+                raise InputError(
+                    f'turbine: "{turbine_id}" is new, and {MOST_UNLISTED:,} new turbines have been '
+                    "seen since the start. Check the sender's ids, or list them in farm.toml."
+                )
+            self._new.add(turbine_id)
             return self.build({}, where)
         default = None if self.new_type else self.defaults.get("type")
         name = (self.retype and self.new_type) or default or stored.type.name

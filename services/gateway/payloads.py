@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from rotorwatch.detectors.monitor.frames import BAD, DATED_FROM_NS, GOOD, UNCERTAIN, to_ns
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import fold_name
+from rotorwatch.services.api.wire import is_compressed
 from rotorwatch.services.gateway.settings import MqttSettings
 from rotorwatch.services.readers.text import decode_text
 
@@ -28,6 +29,7 @@ _WORDS = {
 }
 _CLASSIC_GOOD = 192  # of OPC DA. Other numbers mean good in one system and bad in the next.
 _DEEPEST = 12
+_TOO_DEEP = f"The message is nested more than {_DEEPEST} deep."
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,13 @@ class Field:
 
 
 def parse(payload: bytes) -> Any:
+    if is_compressed(payload):
+        raise InputError("The message is compressed. Send it unpacked.")
     try:
         return json.loads(decode_text(payload))
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
         cause = "it is not text" if isinstance(error, InputError) else error
         raise InputError(f"The message is not JSON: {cause}.") from None
 
@@ -54,7 +60,7 @@ def parse(payload: bytes) -> Any:
 def fields_of(node: Any, outer: Field, time_key: str | None, depth: int = 0) -> Iterator[Field]:
     """Nested objects give names with dots, such as WTUR.W."""
     if depth > _DEEPEST:
-        raise InputError(f"The message is nested more than {_DEEPEST} deep.")
+        raise InputError(_TOO_DEEP)
     if not _nested(node):
         yield replace(outer, value=node)
         return
