@@ -61,7 +61,7 @@ def replay(folder, records, windows):
 
 def live_memory(folder, records):
     """In MB: what each further turbine leaves in the process, and the most that one step takes."""
-    with closing(Store(folder / "live")) as store:
+    with closing(Store(str(folder / "live"))) as store:
         fleet = Fleet(store, Farm(new_type=TYPE))
         feeds = list(
             zip(

@@ -199,6 +199,8 @@ def _from_text(
         return Clock(times, dated=False)
 
     _require_all(parts["a"].is_not_null(), cells, name, lines)
+    if not (options.date_order or before.shared.date_order):
+        before.shared.date_order = _order_at_midnight(parts, of_day)
     year, month, day = _date_parts(parts, cells[0], options.date_order, before.shared)
     full_year = number(year) + pl.when(number(year) < 70).then(2000).otherwise(1900) * (
         number(year) < 100
@@ -219,6 +221,18 @@ def _from_text(
     east = pl.when(pl.col("sign") == "-").then(-1).otherwise(1) * (number("zh") * 60 + number("zm"))
     offset_ns = parts.select(east * 60 * SECOND_NS).to_series()
     return _dated((local.cast(pl.Int64) - offset_ns).cast(pl.Datetime("ns")))
+
+
+def _order_at_midnight(parts: pl.DataFrame, of_day: pl.Series) -> DateOrder | None:
+    """Where the rows run on evenly through midnight, the number that moves by one is the day."""
+    steps = np.diff(of_day.fill_null(0).to_numpy())
+    if not len(steps) or not 0 < (usual := np.median(np.abs(steps))) <= _DAY_NS / 24:
+        return None
+    first, second, third = (np.diff(parts[part].cast(pl.Int64).to_numpy()) for part in "abc")
+    through, onward = (np.abs(steps) >= _DAY_NS - 1.5 * usual) & (third == 0), -np.sign(steps)
+    day_first = (through & (first == onward) & (second == 0)).any()
+    month_first = (through & (second == onward) & (first == 0)).any()
+    return None if day_first == month_first else "dmy" if day_first else "mdy"
 
 
 def _date_parts(

@@ -202,3 +202,12 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, seed):
         else:
             assert all(len(column.values) == record.rows for column in record.columns)
     assert 0 < refused < len(FORMS)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_running_through_midnight_tells_the_day_from_the_month(read, form):
+    times = [time - timedelta(days=10) for time in TIMES]
+    assert_same(read(table(stamp=f"{{:{form}}}".format, times=times)), times)
+    for step in (timedelta(days=1), timedelta(hours=7)):  # such rows might be months apart
+        with pytest.raises(InputError, match="--date-order"):
+            read(table(stamp=f"{{:{form}}}".format, times=[times[0] + n * step for n in range(6)]))
