@@ -72,7 +72,7 @@ def _times(axes: Axes, history: TurbineHistory) -> Any:
     if not history.dated:
         axes.set_xlabel("Hours monitored")
         return np.append(0, history.monitored_s) / 3600
-    locator = dates.AutoDateLocator(maxticks=8)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.set_xlabel("UTC")
