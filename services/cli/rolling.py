@@ -1,13 +1,16 @@
 """rotorwatch roll-up"""
 
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from rotorwatch.services.cli import options as opt
 from rotorwatch.services.cli.monitoring import chosen_turbines, open_fleet
 from rotorwatch.services.cli.output import print_json, print_table, progress, say, warn
+
+if TYPE_CHECKING:
+    from rotorwatch.services.store.rolling import Rolled
 
 # Windows are quicker to read than days, and late data and edits seldom go back so far.
 DEFAULT_AGE_DAYS = 730
@@ -36,13 +39,11 @@ def roll_up(
     if as_json:
         print_json({"turbines": found})
     elif rolled := [one for one in found if one.days]:
-        print_table(
-            ("<Turbine", "Days", "Windows", "Before (MB)", "After (MB)"),
-            (
-                (one.turbine, f"{one.days:,}", f"{one.windows:,}")
-                + tuple(f"{size / 1e6:,.2f}" for size in (one.bytes_before, one.bytes_after))
-                for one in rolled
-            ),
-        )
+        print_table(("<Turbine", "Days", "Windows", "Before (MB)", "After (MB)"), map(_row, rolled))
     elif not left:
         say(f"Nothing to roll up: no window is {older_than_days} days behind its turbine's latest.")
+
+
+def _row(one: "Rolled") -> tuple[str, ...]:
+    sizes = (f"{size / 1e6:,.2f}" for size in (one.bytes_before, one.bytes_after))
+    return one.turbine, f"{one.days:,}", f"{one.windows:,}", *sizes
