@@ -24,6 +24,7 @@ _SLIPS = (
     (r"[\u2018-\u201e]", 'The line has curly quotes: type plain ones, as in "text".'),
     (r"[^\S \t]|\u200b", "The line has a no-break or invisible space: type a plain one."),
     (r"=\s*-?\d+,\d+\s*$", "Write a number with a decimal point and no commas, as in 4.3."),
+    (r"^```", "Remove the lines of ``` that were copied with the example."),
     (r"\\", "Put a path in quotes."),
 )
 

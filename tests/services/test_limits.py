@@ -143,6 +143,12 @@ def test_new_turbines_are_limited_and_those_known_go_on(new_fleet, monkeypatch):
     assert "2 new turbines" in answers[2].json()["detail"]
 
 
+def test_a_farm_of_too_many_turbines_is_refused(tmp_path):
+    (tmp_path / "farm.toml").write_text("".join(f"[turbines.T{n}]\n" for n in range(100_001)))
+    with pytest.raises(InputError, match=r"turbines: .* at most 100000"):
+        farm.load_farm(tmp_path / "farm.toml")
+
+
 def test_a_swing_that_only_grows_is_said_to_be_approximate_in_the_status(new_fleet):
     swing = np.arange(1, 29_001) * (-1.0) ** np.arange(29_000)
     fleet = new_fleet(farm.Farm())

@@ -98,7 +98,12 @@ def test_a_drive_is_not_taken_for_a_folder(read):
 
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [("a = \u201cb\u201d", "curly"), ("a\xa0= 1", "no-break"), ("a = 4,3", "decimal point")],
+    [
+        ("a = \u201cb\u201d", "curly"),
+        ("a\xa0= 1", "no-break"),
+        ("a = 4,3", "decimal point"),
+        ("```toml", "copied"),
+    ],
 )
 def test_a_word_processors_slips_are_named_with_their_line(read, line, cause):
     with pytest.raises(InputError, match=f"line 2.*{cause}"):
