@@ -43,6 +43,10 @@ class _Courier:
                 cause = self._send_all()
             except SQLAlchemyError:
                 cause = "the store is away"
+            except Exception:  # a thread that ended would drop every later alert in silence
+                cause = "a fault in Rotorwatch"
+                if not wait_s:
+                    log.exception("Delivering failed.")
             if cause and not wait_s:  # its path may hold a secret, so only its host is named
                 log.warning("The webhook at %s is tried again: %s.", self._address.netloc, cause)
             wait_s = min(2 * wait_s or FIRST_WAIT_S, _LONGEST_WAIT_S) if cause else 0.0

@@ -28,7 +28,7 @@ _COMPACT = r"^(19|20|21)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
 _TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d?)(?:[.,](?P<f>\d+))?)?\s*(?P<half>[AP]M)?"
 _ZONE = r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
-_STAMP = rf"(?i)^(?:{_DATE})?[T ,_]*(?:{_TIME}\s*{_ZONE})?$"
+_STAMP = rf"(?i)^(?:{_DATE})?[T ,_]*(?:{_TIME}\s*{_ZONE})?$".replace(r"\d", "[0-9]")
 _DAY_NS = 86400 * SECOND_NS
 
 

@@ -211,3 +211,9 @@ def test_running_through_midnight_tells_the_day_from_the_month(read, form):
     for step in (timedelta(days=1), timedelta(hours=7)):  # such rows might be months apart
         with pytest.raises(InputError, match="--date-order"):
             read(table(stamp=f"{{:{form}}}".format, times=[times[0] + n * step for n in range(6)]))
+
+
+@pytest.mark.parametrize("digit", ["2026", "50:00"])
+def test_a_digit_of_another_script_in_a_time_is_refused_by_its_line(read, digit):
+    with pytest.raises(InputError, match=r"Line 3 .* not a time"):
+        read(HEAD + ROWS[0] + ROWS[1].replace(digit, "٣" + digit[1:]) + "".join(ROWS[2:]))

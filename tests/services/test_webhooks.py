@@ -99,3 +99,19 @@ def test_a_hook_that_cannot_work_is_refused_at_the_start(cli, monkeypatch, url, 
     monkeypatch.setenv("ROTORWATCH_WEBHOOK_SECRET", secret)
     Path("farm.toml").write_text(f'[[webhooks]]\nurl = "{url}"')
     assert words in cli("serve", "--config", "farm.toml", "--port", 0).refusal
+
+
+def test_delivery_outlives_an_unforeseen_error(fleet, monkeypatch, caplog):
+    send_all, faults = webhooks._Courier._send_all, [KeyError("x")]
+
+    def faulty(courier):
+        if faults:
+            raise faults.pop()
+        return send_all(courier)
+
+    monkeypatch.setattr(webhooks._Courier, "_send_all", faulty)
+    with receiver() as (url, received), delivering(fleet, url):
+        found(fleet, 4)
+        until(lambda: received)
+    assert actions(received) == ["stop"]
+    assert "KeyError" in caplog.text
