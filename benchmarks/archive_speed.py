@@ -7,6 +7,7 @@ the disk plays no part. pCrunch is spared its statistics and extremes: it only r
 import argparse
 import json
 import multiprocessing
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -75,8 +76,12 @@ def main(files):
         paths = [Path(folder, f"{number}.outb") for number in range(files)]
         for number, path in enumerate(paths):
             path.symlink_to(sources[number % 2])
-        ours_s, ours = timed(COMMAND, "fatigue", "--each", *paths, *options)
+        words = COMMAND, "fatigue", "--each", *paths, *options
+        runs = [timed(*words) for _ in range(2)]
         peer_s, theirs = timed(sys.executable, __file__, "--peer", *paths)
+        runs += [timed(*words) for _ in range(2)]
+    # Ours is short enough to catch a slow spell of the machine, so it runs before and after.
+    ours_s, ours = statistics.median(seconds for seconds, _ in runs), runs[0][1]
     truths = [exact(source) for source in sources]
     pairs = [(str(p), name, truths[n % 2][name]) for n, p in enumerate(paths) for name in CHANNELS]
     error = max(abs(ours[path][name]["del"] / true - 1) for path, name, true in pairs)

@@ -6,13 +6,13 @@ wind and the misalignment, and the peak period gamma given the wind and the heig
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from scipy.optimize import brentq
 from scipy.special import digamma, gammaincinv, i0e, i1e, ndtr
 
 from rotorwatch.models.advice.energy import WindClimate
@@ -127,7 +127,7 @@ def fit_weibull(wind_ms: Floats) -> WindClimate:
     def excess(shape: float) -> float:
         return float(np.average(logs, weights=np.exp(shape * logs)) - logs.mean() - 1 / shape)
 
-    shape = _root(excess, 0.05, 50) if excess(0.05) < 0 < excess(50) else math.inf
+    shape = brentq(excess, 0.05, 50) if excess(0.05) < 0 < excess(50) else math.inf
     mean_ms = values.max() * np.exp(min(shape, 50) * logs).mean() ** (1 / shape)
     mean_ms *= math.gamma(1 + 1 / shape)
     if not (0.8 <= shape <= 10 and 2 <= mean_ms <= 25):
@@ -143,7 +143,7 @@ def fit_gamma(values: Floats, start: float = 0.0) -> Gamma:
     gap = math.log(values.mean()) - float(np.log(values).mean())
     shape = _TIGHTEST
     if gap > 1 / _TIGHTEST:
-        shape = _root(lambda k: math.log(k) - float(digamma(k)) - gap, 1e-3, _TIGHTEST)
+        shape = brentq(lambda k: math.log(k) - float(digamma(k)) - gap, 1e-3, _TIGHTEST)
     return Gamma(start=start, records=len(values), shape=shape, scale=float(values.mean()) / shape)
 
 
@@ -151,7 +151,7 @@ def fit_von_mises(angles_deg: Floats) -> VonMises:
     """By maximum likelihood."""
     pointing, concentration = np.exp(1j * np.radians(angles_deg)).mean(), _TIGHTEST
     if abs(pointing) < 1 - 1 / _TIGHTEST:
-        concentration = _root(lambda k: float(i1e(k) / i0e(k)) - abs(pointing), 0, _TIGHTEST)
+        concentration = brentq(lambda k: float(i1e(k) / i0e(k)) - abs(pointing), 0, _TIGHTEST)
     return VonMises(mean_deg=float(np.degrees(np.angle(pointing))), concentration=concentration)
 
 
@@ -189,9 +189,3 @@ def fit_seas(seen: Observations) -> tuple[SeaInWind, ...]:
             )
         )
     return tuple(seas)
-
-
-def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq  # slow to import, and every command loads this file
-
-    return float(brentq(function, low, high))

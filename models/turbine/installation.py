@@ -6,7 +6,14 @@ from datetime import date
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rotorwatch.models.advice.response import LOADS
 from rotorwatch.models.advice.rules import AdviceRules
@@ -51,6 +58,11 @@ class ChannelSettings(Mounting):
             column, unit = split_unit(given["column"])
             return given | {"column": column, "unit": given.get("unit") or unit}
         return given
+
+    @field_serializer("column")
+    def _closed(self, column: str | None) -> str | None:
+        """Brackets that are part of a name must not pass for a unit when it is read again."""
+        return f"{column} []" if column and split_unit(column)[0] != column else column
 
     @field_validator("derates_like")
     @classmethod

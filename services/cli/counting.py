@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rotorwatch.detectors.rainflow import RainflowCounter
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import STEEL_SLOPE, fold_name
@@ -119,8 +117,9 @@ class FileCount:
             )
         observed_s = 0.0
         for run in runs:
+            before = self._counter.samples
             self._counter.update(run.values)
-            observed_s += int(np.isfinite(run.values).sum()) / run.rate_hz
+            observed_s += (self._counter.samples - before) / run.rate_hz
         if self._duration_s is not None and observed_s:
             self._duration_s += observed_s - (0 if self._follows else 1 / runs[-1].rate_hz)
             self._follows = True

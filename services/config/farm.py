@@ -19,7 +19,6 @@ from rotorwatch.models.turbine.references import ReferenceTable
 from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
 from rotorwatch.services.config.kafka import KafkaSettings
-from rotorwatch.services.config.metocean import site_from
 from rotorwatch.services.config.references import references_of
 from rotorwatch.services.config.tables import read_tables
 from rotorwatch.services.config.webhooks import Webhook
@@ -158,6 +157,8 @@ def load_farm(
         if "tables" in entry:
             entry["tables"] = read_tables(LoadTables, entry["tables"], folder, where)
         if isinstance(site := entry.get("site"), dict) and "metocean" in site:
+            from rotorwatch.services.config.metocean import site_from  # slow to import
+
             entry["site"] = site_from(site, folder, where)
     if new_type is not None:
         new_type = catalogue.type_named(catalogue.name_of(new_type, Path()), "--type").name

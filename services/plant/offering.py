@@ -88,7 +88,9 @@ class _Offer:
     async def _renew(self) -> None:
         try:
             cards = await asyncio.to_thread(self._board.cards)
-        except SQLAlchemyError:
+        except Exception as error:  # whatever the cause, old values must not pass for good ones
+            if not isinstance(error, SQLAlchemyError):
+                logging.getLogger(__name__).exception("The OPC UA values cannot be renewed.")
             for turbine, (stamp, readings) in self._shown.items():
                 if stamp is not None:
                     await self._write(

@@ -43,6 +43,11 @@ class Stream:
         return data + self._take(size - len(data))
 
     def whole(self) -> bytes:
+        if self.direct and self._source.seekable():  # in one piece, which spares two copies
+            if self._source.seek(0, io.SEEK_END) > LARGEST_WHOLE:
+                raise too_large()
+            self._source.seek(0)
+            return self._take(-1)
         pieces, size = [], 0
         while piece := self.read():
             pieces.append(piece)

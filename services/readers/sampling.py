@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rotorwatch.detectors.blocks import count_missing
 from rotorwatch.detectors.monitor.frames import HIGHEST_RATE_HZ, SECOND_NS, Run, to_datetime
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.errors import InputError
@@ -96,8 +97,9 @@ def segments(record: Record) -> list[Segment]:
 
     usual, reach = rhythm(steps)
     gaps = np.flatnonzero(steps > max(_GAP * steps.min(), (1 + reach) * usual))
-    around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    gaps = gaps[steps[gaps] > max(_GAP, 1 + reach) * np.median(around[gaps], axis=1)]
+    if len(gaps):
+        around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+        gaps = gaps[steps[gaps] > max(_GAP, 1 + reach) * np.median(around[gaps], axis=1)]
     even = np.delete(steps, gaps)
     even = even[np.abs(even / usual - 1) < max(_GAP - 1, reach)]
     shared_hz = _round_rate(even, len(gaps) + 1, usual)
@@ -177,15 +179,17 @@ def _even_parts(
 
 def runs_of(values: Floats, parts: list[Segment]) -> list[Run]:
     """A column's runs. One that has a value only in every n-th row is a slower channel."""
-    present = ~np.isnan(values)
     stride = 1
-    if not present.all():
+    if count_missing(values):
+        present = ~np.isnan(values)
         spacings = [np.diff(np.flatnonzero(present[part.first : part.stop])) for part in parts]
         if len(spacing := np.concatenate(spacings)) >= 10:
             stride = int(np.gcd.reduce(spacing))
     runs = []
     for part in parts:
-        skip = int(np.argmax(present[part.first : part.stop])) % stride if stride > 1 else 0
-        whole = Run(part.start_ns, part.rate_hz, values[part.first : part.stop])
-        runs.append(Run(whole.time_ns(skip), part.rate_hz / stride, whole.values[skip::stride]))
+        run = Run(part.start_ns, part.rate_hz, values[part.first : part.stop])
+        if stride > 1:
+            skip = int(np.argmax(present[part.first : part.stop])) % stride
+            run = Run(run.time_ns(skip), part.rate_hz / stride, run.values[skip::stride])
+        runs.append(run)
     return runs

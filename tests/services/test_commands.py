@@ -278,3 +278,10 @@ def test_however_untidy_the_times_every_row_is_counted_once_and_in_order(cli, ki
     assert load["duration_s"] == pytest.approx(900, rel=0.02)
     if "jitter" in kind or kind == "bursts":
         assert status["modes"]["tower_ss_1"]["frequency_hz"] == pytest.approx(0.312, rel=0.01)
+
+
+def test_a_mapped_column_may_have_brackets_in_its_name(cli):
+    rows = (f"{n / 10},{n % 2 * 100}\n" for n in range(50))
+    Path("t.csv").write_text("time,M (top) [kNm]\n" + "".join(rows))
+    ran = cli("replay", "t.csv", "--map", "tower_base_fa=M (top) [kNm]", "--json")
+    assert ran.turbine["loads"]["tower_base_fa"]["samples"] == 50
