@@ -118,7 +118,7 @@ def test_files_in_any_order_with_overlap_and_in_small_batches_give_one_status(cl
     write_csv("early.csv", part(channels, 0, 21000), 10)
     write_csv("scada.csv", {"azimuth": channels["azimuth"]}, 10)
     monkeypatch.setattr(replay, "_BATCH_VALUES", 20000)
-    monkeypatch.setattr(replay, "_KEPT_VALUES", 0)
+    monkeypatch.setattr("rotorwatch.services.readers.shelf.KEPT_VALUES", 0)
     assert_alike(
         cli("replay", "late.csv", "early.csv", "scada.csv", "--store", "b", *LAND).json, whole
     )
