@@ -143,4 +143,5 @@ def _choices(seen: Seen, roles: Mapping[str, Role], taken: set[str]) -> str:
         return f'"{seen.unit}" is not a known unit.' if seen.unit else "No unit is stated."
     free = (name for name, role in roles.items() if role.quantity == quantity and name not in taken)
     listed = list(dict.fromkeys(re.sub(r"^blade\d", "bladeN", name) for name in free))[:7]
-    return f"{', '.join(listed)}, or a name of your own." if listed else "A name of your own."
+    fitting = f" Its unit fits {', '.join(listed)}." if listed else ""
+    return f"A name of your own, or its role.{fitting}"

@@ -42,6 +42,7 @@ def roll_up(
         print_table(("<Turbine", "Days", "Windows", "Before (MB)", "After (MB)"), map(_row, rolled))
     elif not left:
         say(f"Nothing to roll up: no window is {older_than_days} days behind its turbine's latest.")
+        say("Ten-minute SCADA is stored by the day from the start.")
 
 
 def _row(one: "Rolled") -> tuple[str, ...]:

@@ -28,7 +28,9 @@ def test_the_printed_command_replays_with_the_units_that_the_file_states(cli):
     }
     expected = (peer_sum(1000 * WAVE, 4) / 59.9) ** 0.25
     assert statuses["T01"]["loads"]["tower_base_fa"]["del"] == pytest.approx(expected)
-    assert re.search(r'# <role> = .*"Spd".*FILL IN: rotor_speed', Path("farm.toml").read_text())
+    assert re.search(
+        r'# <role> = .*"Spd".*FILL IN: .* fits rotor_speed', Path("farm.toml").read_text()
+    )
 
 
 def test_examples_are_not_in_force_and_give_damage_once_they_are(cli):
