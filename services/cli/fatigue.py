@@ -48,6 +48,9 @@ def fatigue(
         slope, ucmult, math.inf if ultimate is None else ultimate, fixed_mean, cycles
     )
     settings, options = turbine_settings(config, turbine), read_options(rate, timezone, date_order)
+    # Once glibc has freed a block this large, it keeps smaller ones instead of handing each file's
+    # pages back to the system, which costs a quarter of the time.
+    bytes(2**24)
     counting = Counting(channels, rules, options, settings)
     if each:
         found = _apart(counting, files)
