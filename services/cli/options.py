@@ -14,9 +14,11 @@ class DayFirst(StrEnum):
 
 DEFAULT_STORE = "rotorwatch-store"
 
-File = Annotated[Path, Argument(metavar="FILE", help="CSV, Parquet, TDMS or OpenFAST output.")]
+File = Annotated[
+    Path, Argument(metavar="FILE", help="CSV, xlsx, Parquet, TDMS or OpenFAST output.")
+]
 Files = Annotated[
-    list[Path], Argument(metavar="FILE...", help="CSV, Parquet, TDMS or OpenFAST output.")
+    list[Path], Argument(metavar="FILE...", help="CSV, xlsx, Parquet, TDMS or OpenFAST output.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 StorePlace = Annotated[str, Option("--store", help="A folder, or a database URL.")]

@@ -15,10 +15,11 @@ from rotorwatch.services.drivers.sources import Source, check_mapping, check_sou
 from rotorwatch.services.gateway.stamps import check_time
 from rotorwatch.services.readers.files import read_record
 from rotorwatch.services.readers.openfast import is_binary_output
+from rotorwatch.services.readers.packing import GZIP, ZIP
 from rotorwatch.services.readers.record import ReadOptions
 from rotorwatch.services.readers.text import wide_encoding
 
-_PACKED = (b"PAR1", b"\x1f\x8b")
+_PACKED = (b"PAR1", GZIP, ZIP)
 _OVERLAP = 0.4  # periods: at half of one, the monitor takes a new sample for one that it has seen
 
 

@@ -11,6 +11,7 @@ import pytest
 import xlsxwriter
 
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.gateway.dropped import ended_lines
 from rotorwatch.services.readers.files import read_record
 from rotorwatch.services.readers.record import ReadOptions
 
@@ -217,3 +218,8 @@ def test_running_through_midnight_tells_the_day_from_the_month(read, form):
 def test_a_digit_of_another_script_in_a_time_is_refused_by_its_line(read, digit):
     with pytest.raises(InputError, match=r"Line 3 .* not a time"):
         read(HEAD + ROWS[0] + ROWS[1].replace(digit, "٣" + digit[1:]) + "".join(ROWS[2:]))
+
+
+@pytest.mark.parametrize("form", ["zip", "xlsx"])
+def test_a_dropped_archive_is_not_cut_at_its_last_line_end(read, form):
+    assert_same(read(ended_lines(FORMS[form])))
