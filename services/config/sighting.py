@@ -9,10 +9,9 @@ import numpy as np
 
 from rotorwatch.detectors.monitor.frames import check_turbine_id
 from rotorwatch.detectors.monitor.records import is_record
-from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.signals.matching import Seen
 from rotorwatch.models.signals.roles import fold_name
-from rotorwatch.services.readers.files import read_blocks, record_of
+from rotorwatch.services.readers.files import check_has_turbine, read_blocks, record_of
 from rotorwatch.services.readers.record import Column, ReadOptions
 from rotorwatch.services.readers.sampling import segments
 
@@ -49,9 +48,7 @@ def sight(
                     key = fold_name(column.name)
                     twice = "Two columns have this name: rename one." if uses[key] > 1 else None
                     columns[key] = _with(columns.get(key), column, fast, column.fault or twice)
-        if turbine and len(file.turbines) > 1 and turbine not in file.turbines:
-            hint = suggest(turbine, file.turbines)
-            raise InputError(f'{file.path.name} has no turbine "{turbine}". {hint}')
+        check_has_turbine(file.path, turbine, file.turbines)
     return {name: list(found[name].values()) for name in sorted(found)}, sightings
 
 

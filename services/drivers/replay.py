@@ -6,7 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
-from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
@@ -17,7 +17,7 @@ from rotorwatch.services.drivers.sources import (
     check_source,
     frames_in_time_order,
 )
-from rotorwatch.services.readers.files import read_blocks, read_record
+from rotorwatch.services.readers.files import check_has_turbine, read_blocks, read_record
 from rotorwatch.services.readers.record import ReadOptions, Record
 from rotorwatch.services.readers.shelf import Shelf
 
@@ -142,8 +142,7 @@ class _Checker:
                 else:
                     found.append((name, begun.setdefault(name, source)))
                 notes |= dict.fromkeys(source.notes[: _MOST_NOTES - len(notes)])
-        if (wanted := self.files.turbine) and len(named) > 1 and wanted not in named:
-            raise InputError(f'{path.name} has no turbine "{wanted}". {suggest(wanted, named)}')
+        check_has_turbine(path, self.files.turbine, named)
         return found, list(notes)
 
 

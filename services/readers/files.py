@@ -1,7 +1,7 @@
 """The one way in which every command reads a file."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -87,13 +87,17 @@ def _blocks(path: Path, options: ReadOptions) -> Iterator[Record]:
                 )
 
 
+def check_has_turbine(path: Path, wanted: str | None, named: Collection[str]) -> None:
+    """A file of one turbine may be replayed under any name."""
+    if wanted and len(named) > 1 and wanted not in named:
+        raise InputError(f'{path.name} has no turbine "{wanted}". {suggest(wanted, named)}')
+
+
 def record_of(record: Record, turbine: str | None, options: ReadOptions) -> Record:
     """One turbine's part of a file that has several."""
     if turbine is None or len(record.turbines) <= 1:
         return record
-    if turbine not in record.turbines:
-        hint = suggest(turbine, record.turbines)
-        raise InputError(f'{record.path.name} has no turbine "{turbine}". {hint}')
+    check_has_turbine(record.path, turbine, record.turbines)
     return _arranged(record.only(record.turbines[turbine]), options)
 
 
