@@ -20,8 +20,9 @@ from msgspec.structs import replace
 from sqlalchemy import insert, select, update
 
 from browsers import chromium
+from rotorwatch.detectors.monitor.encoding import decode, encode
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_datetime
-from rotorwatch.detectors.monitor.persistence import Checkpoint, decode, encode
+from rotorwatch.detectors.monitor.persistence import Checkpoint
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.trend import Point, level_of
 from rotorwatch.models.farm.scenario import Scenario

@@ -7,8 +7,9 @@ from itertools import groupby
 
 from rotorwatch.detectors.monitor.assessment import decision_on, folded_extents
 from rotorwatch.detectors.monitor.edits import passed
+from rotorwatch.detectors.monitor.encoding import encode
 from rotorwatch.detectors.monitor.frames import LAST_NS, WINDOW_NS
-from rotorwatch.detectors.monitor.persistence import Changes, History, encode
+from rotorwatch.detectors.monitor.persistence import Changes, History
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import DAY_NS, Records
 from rotorwatch.detectors.monitor.summary import WindowSummary

@@ -1,9 +1,8 @@
-"""What a monitor asks to have stored, what it reads back, and the versioned bytes of both."""
+"""What a monitor asks to have stored, and what it reads back."""
 
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import msgspec
 import numpy as np
@@ -17,12 +16,6 @@ from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals
-from rotorwatch.models.errors import InputError
-
-FORMAT_VERSION = 1
-_PLAIN, _DEFLATED = 0, 1
-
-Stored = TypeVar("Stored")
 
 
 class HeldWindow(msgspec.Struct):
@@ -116,24 +109,3 @@ class History(Protocol):
         """The days that start in the half-open interval, each with its start."""
 
     def mark(self, at_or_before_ns: int) -> Totals | None: ...
-
-
-def encode(record: object, compress: bool = True, effort: int = 1) -> bytes:
-    """A byte for the format's version, a byte for the compression, and MessagePack."""
-    packed = msgspec.msgpack.encode(record)
-    if compress:
-        return bytes([FORMAT_VERSION, _DEFLATED]) + zlib.compress(packed, effort)
-    return bytes([FORMAT_VERSION, _PLAIN]) + packed
-
-
-def decode(data: bytes, kind: type[Stored]) -> Stored:
-    if data and data[0] > FORMAT_VERSION:
-        raise InputError(
-            f"The store holds a record in format {data[0]}, from a newer Rotorwatch; this one "
-            f"reads up to format {FORMAT_VERSION}. Upgrade Rotorwatch."
-        )
-    try:
-        packed = memoryview(data)[2:]
-        return msgspec.msgpack.decode(zlib.decompress(packed) if data[1] else packed, type=kind)
-    except (IndexError, zlib.error, msgspec.DecodeError) as error:
-        raise InputError(f"The store holds a damaged record ({error}). Restore a backup.") from None

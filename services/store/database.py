@@ -11,8 +11,9 @@ from sqlalchemy import Connection, Table, bindparam, delete, insert, select, tex
 from sqlalchemy.exc import IntegrityError
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.monitor.encoding import decode, encode
 from rotorwatch.detectors.monitor.frames import LAST_NS, to_datetime, to_ns
-from rotorwatch.detectors.monitor.persistence import Changes, decode, encode
+from rotorwatch.detectors.monitor.persistence import Changes
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.services.store import schema

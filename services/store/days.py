@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from rotorwatch.detectors.monitor.persistence import decode, encode
+from rotorwatch.detectors.monitor.encoding import decode, encode
 from rotorwatch.detectors.monitor.summary import Count, WindowSummary
 from rotorwatch.detectors.rainflow.histogram import Histogram
 

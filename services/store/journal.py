@@ -10,7 +10,7 @@ import msgspec
 from msgspec.structs import replace
 from sqlalchemy import Engine, Executable, delete, func, insert, select, tuple_
 
-from rotorwatch.detectors.monitor.persistence import decode, encode
+from rotorwatch.detectors.monitor.encoding import decode, encode
 from rotorwatch.services.store.engine import take_turns, writing
 from rotorwatch.services.store.schema import actions, deliveries, events
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, Engine, delete, func, insert, select
 
-from rotorwatch.detectors.monitor.persistence import decode
+from rotorwatch.detectors.monitor.encoding import decode
 from rotorwatch.detectors.monitor.records import DAY_NS
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.services.store.days import pack, unpack

@@ -6,7 +6,8 @@ from itertools import groupby
 
 from sqlalchemy import Connection, bindparam, select, tuple_
 
-from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples, decode
+from rotorwatch.detectors.monitor.encoding import decode
+from rotorwatch.detectors.monitor.persistence import Checkpoint, Samples
 from rotorwatch.detectors.monitor.records import DAY_NS, Day
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.monitor.totals import Totals

@@ -8,7 +8,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import OperationalError
 
-from rotorwatch.detectors.monitor.persistence import Changes, Checkpoint, decode, encode
+from rotorwatch.detectors.monitor.encoding import decode, encode
+from rotorwatch.detectors.monitor.persistence import Changes, Checkpoint
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.store import database
 from rotorwatch.services.store.database import StaleWriteError, Store, Write

@@ -13,8 +13,8 @@ from alembic.config import Config
 from sqlalchemy import MetaData, create_engine, insert, select
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.monitor.encoding import encode
 from rotorwatch.detectors.monitor.frames import LAST_NS
-from rotorwatch.detectors.monitor.persistence import encode
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.advice.records import Advice
 from rotorwatch.services.api.wire import decode_frame, split_body
