@@ -61,7 +61,8 @@ def _two_branches(upper: Branch, lower: Branch, knee_cycles: float) -> tuple[Bra
 
 
 # DNV-RP-C203, April 2016, as fatpack quotes it: the first slope; log a in air, with cathodic
-# protection, past the knee, and in free corrosion; the thickness exponent.
+# protection, past the knee, and in free corrosion; the thickness exponent in air and with cathodic
+# protection.
 DNV_CLASSES = {
     "B1": (4, 15.117, 14.917, 17.146, 12.436, 0.0),
     "B2": (4, 14.885, 14.685, 16.856, 12.262, 0.0),
@@ -78,6 +79,9 @@ DNV_CLASSES = {
     "W2": (3, 11.107, 10.707, 13.845, 10.630, 0.25),
     "W3": (3, 10.970, 10.570, 13.617, 10.493, 0.25),
 }
+# The classes whose thickness exponent is another in free corrosion, from a public transcription of
+# the standard's Table 2-4.
+_FREE_CORROSION_EXPONENTS = {"C": 0.15, "C1": 0.15}
 
 
 class DnvCurve(Parameters):
@@ -102,6 +106,8 @@ class DnvCurve(Parameters):
             "protected": _two_branches(Branch(slope, protected), lower, 1e6),
             "free-corrosion": (Branch(3, corroding),),
         }[self.environment]
+        if self.environment == "free-corrosion":
+            exponent = _FREE_CORROSION_EXPONENTS.get(self.detail, exponent)
         return SNCurve(f"DNV {self.detail} ({self.environment})", branches, exponent)
 
 
