@@ -19,6 +19,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from rotorwatch.detectors.monitor.frames import SECOND_NS, to_datetime
 from rotorwatch.services.config.webhooks import Webhook
+from rotorwatch.services.plant.backlogs import Backlogs
 from rotorwatch.services.store.journal import Event, Journal
 
 VERSION = 1
@@ -105,7 +106,9 @@ class _Courier:
 
 
 @contextmanager
-def delivering(hook: Webhook, journal: Journal, attempts: Counter) -> Iterator[None]:
+def delivering(
+    hook: Webhook, journal: Journal, attempts: Counter, backlogs: Backlogs | None = None
+) -> Iterator[None]:
     courier = _Courier(hook, journal, attempts)
     thread = threading.Thread(target=courier.run, daemon=True)
     thread.start()
