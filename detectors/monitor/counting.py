@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rotorwatch.detectors.monitor.alignment import at_times_of
+from rotorwatch.detectors.monitor.fixed_axes import yaw_at
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.summary import Count, Piece
-from rotorwatch.detectors.monitor.traces import yaw_at
 from rotorwatch.detectors.monitor.tracks import TOWER, Track
 from rotorwatch.models.arrays import Floats
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
 from rotorwatch.detectors.monitor.counting import Signals, count_tracks
+from rotorwatch.detectors.monitor.fixed_axes import in_nacelle_axes
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.operation import conditions_of
 from rotorwatch.detectors.monitor.rotor import rotor_angle
@@ -34,6 +35,7 @@ def summarise(
     samples: Signals,
 ) -> WindowSummary:
     """The result depends on the samples alone: not on their order, nor on how they were cut."""
+    samples = in_nacelle_axes(turbine, samples)
     received = {name: joined(samples[name]) for name in turbine.roles if name in samples}
     signals, flaws = screen(received, turbine.roles)
     for ring in turbine.gauges.values():

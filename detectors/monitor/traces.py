@@ -7,6 +7,7 @@ import numpy as np
 from rotorwatch.detectors.modal.tracker import TURNED
 from rotorwatch.detectors.modal.window import Trace, thinned
 from rotorwatch.detectors.monitor.alignment import at_times_of
+from rotorwatch.detectors.monitor.fixed_axes import yaw_at
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.rotor import RotorAngle
 from rotorwatch.models.arrays import Floats
@@ -71,13 +72,3 @@ def turned_with_nacelle(
 def _mean(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(known.mean()) if len(known) else 0.0
-
-
-def yaw_at(clock: Run, yaw: Run | None) -> Floats | float:
-    """In radians. A nacelle seldom moves, so its angle is carried over gaps."""
-    if yaw is None:
-        return 0.0
-    known = np.flatnonzero(np.isfinite(yaw.values))
-    places = clock.start_ns - yaw.start_ns + np.arange(len(clock.values)) * clock.period_ns
-    angles = np.unwrap(np.radians(yaw.values[known]))
-    return np.array(np.interp(places / yaw.period_ns, known, angles))

@@ -1,10 +1,12 @@
 """Which channel each column or tag feeds, and how its values reach the standard unit."""
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from rotorwatch.detectors.monitor.fixed_axes import fixed_name
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.signals.axes import VECTORS, has_fixed_axes, is_anticlockwise
 from rotorwatch.models.signals.roles import Role, default_unit, fold_name, recognise
 from rotorwatch.models.signals.units import Unit, find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.installation import ChannelSettings, Turbine
@@ -14,10 +16,18 @@ _UNSET = ChannelSettings()
 
 @dataclass(frozen=True)
 class Wire:
+    """A column in `fixed_axes` has yet to be turned with the yaw to become its role."""
+
     role: Role
     unit: Unit
     gain: float = 1.0
     offset: float = 0.0
+    fixed_axes: bool = False
+
+    @property
+    def held_as(self) -> str:
+        """The name under which its samples wait for their window to close."""
+        return fixed_name(self.role.name) if self.fixed_axes else self.role.name
 
     def convert(self, values: Floats) -> Floats:
         if self.gain != 1.0 or self.offset != 0.0:
@@ -72,7 +82,8 @@ def wire_up(turbine: Turbine, labels: Iterable[str], only: Container[str] | None
         settings = turbine.channels.get(channel, _UNSET)
         # A calibration belongs to the column that it was written for.
         applies = rank == -1 or not settings.column
-        wires[label] = _wire(label, turbine.roles[channel], settings if applies else _UNSET)
+        wire = _wire(label, turbine.roles[channel], settings if applies else _UNSET)
+        wires[label] = _with_openfast_axes(wire, split_unit(label)[0], turbine)
     return Wiring(wires, unused)
 
 
@@ -80,6 +91,16 @@ def hint_for(turbine: Turbine, label: str) -> str:
     """The known name that an unknown label most resembles."""
     columns = [settings.column for settings in turbine.channels.values() if settings.column]
     return suggest(split_unit(label)[0], [*columns, *turbine.roles], listed=6)
+
+
+def _with_openfast_axes(wire: Wire, column: str, turbine: Turbine) -> Wire:
+    """Settings that already allow for those axes, by a gain of -1 or a heading, are respected."""
+    role = wire.role.name
+    if is_anticlockwise(column, role):
+        return replace(wire, gain=-abs(wire.gain))
+    together = next(((one.x, one.y) for one in VECTORS if role in (one.x, one.y)), ())
+    headed = any(turbine.channels.get(name, _UNSET).heading_deg is not None for name in together)
+    return replace(wire, fixed_axes=has_fixed_axes(column, role) and not headed)
 
 
 def _wire(label: str, role: Role, settings: ChannelSettings) -> Wire:

@@ -103,7 +103,7 @@ def _channel(column: Column, wire: Wire | None, warnings: list[str]) -> ChannelD
     mean, minimum, maximum = figures
     return ChannelDescription(
         column.name,
-        column.unit or (wire.unit.symbol if wire and wire.gain == 1 else None),
+        column.unit or (wire.unit.symbol if wire and abs(wire.gain) == 1 else None),
         wire.role.name if wire else None,
         mean,
         minimum,
