@@ -44,6 +44,16 @@ class Checkpoint(msgspec.Struct):
     edits: list[Edit] = msgspec.field(default_factory=list)
     has_records: bool = False
 
+    @property
+    def alerts(self) -> list[Alert]:
+        """The active alerts on the feed itself. Those on the turbine are in the totals."""
+        return [self.silence] if self.silence else []
+
+    @property
+    def next_due_ns(self) -> int | None:
+        """When the next sample is due."""
+        return self.extents[-1][1] if self.extents else None
+
 
 class Samples(msgspec.Struct, frozen=True, array_like=True):
     """A run of a channel in its standard unit, as little-endian float64."""
@@ -93,6 +103,8 @@ class Changes:
     # The trend, by its end: each point's level and bytes. Stored ones after a time are replaced.
     points: dict[int, tuple[int, bytes]] = field(default_factory=dict)
     points_after_ns: int | None = None
+    # The stored marks of later times are deleted before `marks` are added.
+    marks_after_ns: int | None = None
 
 
 class History(Protocol):
