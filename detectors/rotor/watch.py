@@ -60,6 +60,12 @@ class RotorWatch(msgspec.Struct):
     def alerts(self) -> list[Alert]:
         return [each.alert for each in self.raised.values()]
 
+    @property
+    def distrusted(self) -> set[str]:
+        """The gauges that read wrong now. Their alerts stand for longer."""
+        found = (each.alert for each in self.raised.values())
+        return {alert.subject for alert in found if alert.kind == "sensor_drift"}
+
     def status(self) -> RotorStatus:
         rows = np.frombuffer(self.packed, _ROW)
         learnt = int(rows["learnt"].max(initial=0))
