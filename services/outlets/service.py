@@ -1,7 +1,10 @@
 """Posting frames to a running `rotorwatch serve`."""
 
 import http.client
+import ssl
 from collections.abc import Sequence
+from contextlib import suppress
+from io import BytesIO
 from urllib.parse import urlsplit
 
 import msgspec
@@ -10,10 +13,17 @@ from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import BINARY_TYPE, encode_frame, pieces
 from rotorwatch.services.config.secrets import find_secret
+from rotorwatch.services.config.tls import certificate_fault
 from rotorwatch.services.outlets.outlet import UnavailableError
 
 TOKEN = "ROTORWATCH_TOKEN"
-_ROUTE, _TIMEOUT_S = "/api/v1/frames", 120
+# How long a request should take: long beside the handshakes of a satellite link, and short beside
+# the minute after which proxies give up.
+SEND_S = 20.0
+_ROUTE = "/api/v1/frames"
+# For each block of the body, and for the answer. An upload that moves is never cut off.
+_TIMEOUT_S = 120
+_BLOCK_BYTES = 16384
 _BODY_BYTES = 8 * 2**20
 
 
@@ -64,17 +74,7 @@ class ServiceOutlet:
 
     def _post(self, encoded: list[tuple[int, bytes]], refusals: list[str | None]) -> None:
         body = msgspec.msgpack.encode([msgspec.Raw(data) for _, data in encoded])
-        kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
-        connection = kind(self._host, self._port, timeout=_TIMEOUT_S)
-        try:
-            connection.request("POST", self._path, body, self._headers)
-            response = connection.getresponse()
-            status, text = response.status, response.read(_BODY_BYTES)
-        except (OSError, http.client.HTTPException) as error:
-            cause = getattr(error, "strerror", None) or type(error).__name__
-            raise UnavailableError(f"{self._url} does not answer: {cause}.") from None
-        finally:
-            connection.close()
+        status, text = self._exchange(body)
         try:
             answer = msgspec.json.decode(text, type=_Answer)
         except msgspec.DecodeError:
@@ -87,3 +87,23 @@ class ServiceOutlet:
         for (place, _), entry in zip(encoded, answer.frames, strict=True):
             if entry.result != "accepted":
                 refusals[place] = entry.detail or entry.result
+
+    def _exchange(self, body: bytes) -> tuple[int, bytes]:
+        """The answer's status and text."""
+        kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
+        connection = kind(self._host, self._port, timeout=_TIMEOUT_S, blocksize=_BLOCK_BYTES)
+        headers = self._headers | {"Content-Length": str(len(body))}
+        try:
+            connection.connect()
+            # A server may answer and hang up before it has the whole body. Its answer says why.
+            with suppress(ConnectionError, ssl.SSLEOFError):
+                connection.request("POST", self._path, BytesIO(body), headers)
+            response = connection.getresponse()
+            return response.status, response.read(_BODY_BYTES)
+        except (OSError, http.client.HTTPException) as error:
+            if fault := certificate_fault(error, "SSL_CERT_FILE"):
+                raise UnavailableError(f"{self._url}: {fault}") from None
+            cause = getattr(error, "strerror", None) or type(error).__name__
+            raise UnavailableError(f"{self._url} does not answer: {cause}.") from None
+        finally:
+            connection.close()
