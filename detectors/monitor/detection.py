@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from rotorwatch.detectors.modal.tracker import track_modes
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
 from rotorwatch.detectors.monitor.counting import Signals, count_tracks
-from rotorwatch.detectors.monitor.fixed_axes import in_nacelle_axes
+from rotorwatch.detectors.monitor.fixed_axes import fixed_name, in_nacelle_axes
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.operation import conditions_of
 from rotorwatch.detectors.monitor.rotor import rotor_angle
@@ -18,7 +18,7 @@ from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.summary import Average, Virtual, WindowSummary
 from rotorwatch.detectors.monitor.teeth import Torques, torque_limits
 from rotorwatch.detectors.monitor.traces import trace_groups, turned_with_nacelle
-from rotorwatch.detectors.monitor.tracks import Track
+from rotorwatch.detectors.monitor.tracks import TOWER, Track
 from rotorwatch.detectors.monitor.virtual import virtual_signals
 from rotorwatch.detectors.rotor.observation import observe_rotor
 from rotorwatch.detectors.sensors.screening import screen
@@ -35,6 +35,7 @@ def summarise(
     samples: Signals,
 ) -> WindowSummary:
     """The result depends on the samples alone: not on their order, nor on how they were cut."""
+    fixed_axes = any(fixed_name(moment) in samples for moment in TOWER)
     samples = in_nacelle_axes(turbine, samples)
     received = {name: joined(samples[name]) for name in turbine.roles if name in samples}
     signals, flaws = screen(received, turbine.roles)
@@ -82,6 +83,7 @@ def summarise(
         flaws,
         observe_rotor(grids, rotor),
         _virtual(turbine, tracks, grids),
+        fixed_axes=fixed_axes,
     )
 
 

@@ -101,8 +101,9 @@ class Monitor:
                 for channel, values in channels.items()
                 for part in without_outages(Run(clock.start_ns, clock.rate_hz, values[cut]))
             ]
+        held_as = {wire.role.name: wire.held_as for wire in wiring.wires.values()}
         for window_ns, runs in by_window.items():
-            self._take(window_ns, runs, receipt)
+            self._take(window_ns, runs, held_as, receipt)
         if frame.samples:
             self._extend(frame)
         if receipt.counted or receipt.conflicting:
@@ -254,7 +255,9 @@ class Monitor:
                 "Check the logger's clock."
             )
 
-    def _take(self, window_ns: int, runs: list[tuple[str, Run]], receipt: Receipt) -> None:
+    def _take(
+        self, window_ns: int, runs: list[tuple[str, Run]], held_as: dict[str, str], receipt: Receipt
+    ) -> None:
         state = self._state
         held = state.held.get(window_ns) or self._further_part(window_ns)
         fresh, counted = [], None
@@ -264,7 +267,7 @@ class Monitor:
                 if present := _present(part):
                     claim(held.spans.setdefault(channel, []), part)
                     packed = part.values.astype("<f8", copy=False).tobytes()
-                    fresh.append(Samples(channel, part.start_ns, part.rate_hz, packed))
+                    fresh.append(Samples(held_as[channel], part.start_ns, part.rate_hz, packed))
                     new += present
                     if channel in self.turbine.holds_s:
                         held.standing[channel] = max(
@@ -275,7 +278,7 @@ class Monitor:
                 receipt.repeated += repeated
                 if counted is None:
                     counted = self._held_runs(window_ns) if window_ns in state.held else {}
-                receipt.conflicting += differing(run, counted.get(channel, ()))
+                receipt.conflicting += differing(run, counted.get(held_as[channel], ()))
         if not fresh:
             return
         self._changes.samples.setdefault(window_ns, []).extend(fresh)

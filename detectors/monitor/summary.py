@@ -116,6 +116,8 @@ class WindowSummary(msgspec.Struct, frozen=True):
     flaws: dict[str, Flaw] = msgspec.field(default_factory=dict)
     rotor: RotorWindow | None = None
     virtual: Virtual = msgspec.field(default_factory=Virtual)
+    # The tower's moments came in axes that do not yaw, so a yaw learnt later must not turn them.
+    fixed_axes: bool = False
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
         return WindowSummary(
@@ -132,6 +134,7 @@ class WindowSummary(msgspec.Struct, frozen=True):
             merge_maps(self.flaws, later.flaws, Flaw.merge),
             max(filter(None, (self.rotor, later.rotor)), key=lambda r: r.revolutions, default=None),
             self.virtual.merge(later.virtual),
+            self.fixed_axes or later.fixed_axes,
         )
 
 

@@ -12,7 +12,7 @@ from rotorwatch.detectors.monitor.tracks import Track
 
 def turned(window: WindowSummary, yaw_deg: float, tracks: Mapping[str, Track]) -> WindowSummary:
     """It was counted as if the nacelle stood at 0°, so each place takes the count of the one that
-    lay nearest to its own angle from the nacelle."""
+    lay nearest to its own angle from the nacelle. Moments in fixed axes are already in place."""
     places = {name: t.bearing for name, t in tracks.items() if t.turns and t.bearing}
     sources = {}
     for name, bearing in places.items():
@@ -27,4 +27,5 @@ def turned(window: WindowSummary, yaw_deg: float, tracks: Mapping[str, Track]) -
         return others | {name: count.scaled(sign, 0.0) for name, count, sign in found if count}
 
     virtual = replace(window.virtual, counts=moved(window.virtual.counts))
-    return replace(window, counts=moved(window.counts), virtual=virtual)
+    counts = window.counts if window.fixed_axes else moved(window.counts)
+    return replace(window, counts=counts, virtual=virtual)
