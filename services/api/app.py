@@ -21,6 +21,7 @@ from rotorwatch.services.api.edits import add_edit_routes
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, take_in
 from rotorwatch.services.api.metrics import registry_of
 from rotorwatch.services.api.openapi import Schemas
+from rotorwatch.services.api.pacing import keep_pace
 from rotorwatch.services.api.room import add_room_routes
 from rotorwatch.services.api.wire import BINARY_TYPE, JSON_TYPE, JsonFrame
 from rotorwatch.services.drivers.pipeline import Pipeline
@@ -45,6 +46,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     schemas, metrics = Schemas(app), registry_of(board, pipeline)
     pipeline.lag = lambda: {"http": admission.requests}
     app.add_middleware(Gate, tokens=fleet.store.tokens, offer=offer)
+    keep_pace(app, pipeline.registry)
     unknown = schemas.response("No such turbine.", Refusal)
 
     @app.exception_handler(HTTPException)
@@ -72,6 +74,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
         responses={
             200: schemas.response("Every frame is durable.", Acknowledgement, BatchAnswer),
             403: schemas.response("The server, or the token, takes no frames.", Refusal),
+            408: schemas.response("The body stalled. Send again.", Refusal),
             429: schemas.response("The server is busy. Send again.", Refusal),
             413: schemas.response("The body is too large.", Refusal),
             422: schemas.response(

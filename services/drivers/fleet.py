@@ -41,6 +41,7 @@ class Outcome:
 
     results: list[Receipt | InputError]
     created_as: str | None = None
+    earlier_source: int | None = None
 
 
 @dataclass(frozen=True)
@@ -133,10 +134,17 @@ class Fleet:
         for turbine in self.store.versions():
             self.ingest(turbine, [])
 
-    def notice_silence(self, sources: Collection[int], listening_since_ns: int) -> None:
+    def notice_silence(
+        self,
+        sources: Collection[int],
+        listening_since_ns: int,
+        *,
+        heard_through_ns: int | None = None,
+        sparing: Collection[str] = (),
+    ) -> None:
         """Closes the windows of the turbines that these sources have not heard from for too long,
         and raises their alerts. Time in which nobody listened is not held against them."""
-        now_ns = time.time_ns()
+        now_ns = time.time_ns() if heard_through_ns is None else heard_through_ns
 
         def feed(monitor: Monitor, snapshot: Snapshot) -> list[Receipt | InputError]:
             limit_ns = monitor.turbine.alerts.silent_after_s * SECOND_NS
@@ -145,6 +153,8 @@ class Fleet:
             return []
 
         for turbine in self.store.overdue(sources, now_ns):
+            if turbine in sparing:
+                continue
             try:
                 self._change(turbine, feed, False, None)
             except InputError:
@@ -206,4 +216,5 @@ class Fleet:
             bool(advised) and not uneventful,
         )
         self.store.commit(turbine, snapshot.version, write)
-        return Outcome(results, settings.type.name if snapshot.settings_json is None else None)
+        created_as = settings.type.name if snapshot.settings_json is None else None
+        return Outcome(results, created_as, earlier_source=snapshot.source)

@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.drivers.fleet import Fleet, Outcome
+from rotorwatch.services.plant.backlogs import Backlogs
 
 _SECONDS = (0.005, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -43,6 +44,7 @@ class Pipeline(Collector):
         self.deliveries = Counter(
             "rotorwatch_webhook_attempts", "Webhook requests.", ["result"], registry=registry
         )
+        self.backlogs = Backlogs(registry)
         for result in ("counted", "repeated", "refused"):
             self._frames.labels(result)
         for result in ("delivered", "failed", "dropped"):

@@ -26,7 +26,9 @@ def serving(
     with ExitStack() as stack:
         if offer.writable:
             for hook in fleet.farm.webhooks:
-                stack.enter_context(delivering(hook, fleet.store.journal, pipeline.deliveries))
+                stack.enter_context(
+                    delivering(hook, fleet.store.journal, pipeline.deliveries, pipeline.backlogs)
+                )
         if opcua_port is not None:
             from rotorwatch.services.plant.offering import offering
 

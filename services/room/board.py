@@ -70,7 +70,7 @@ class Card:
         new = {
             one.alert.kind for one in shown if (one.state, one.alert.severity) == ("new", "warning")
         }
-        structural = any(not kind.startswith(("sensor", "silent")) for kind in new)
+        structural = any(not kind.startswith(("sensor", "silent", "clock")) for kind in new)
         silenced = any(one.alert.kind == "silent" and one.state != "new" for one in self.alerts)
         found = (
             undecided and action == "stop",

@@ -116,8 +116,8 @@ class Store:
         version, changes = read_version + 1, write.changes
         row: dict[str, Any] = {"version": version, "checkpoint": encode(changes.checkpoint)}
         now_ns = time.time_ns()
-        if extents := changes.checkpoint.extents:
-            row["end_ns"] = extents[-1][1]
+        if changes.checkpoint.next_due_ns is not None:
+            row["end_ns"] = changes.checkpoint.next_due_ns
         if write.advised:
             row |= {"advised": write.advised, "advised_ns": now_ns}
         if changes.totals or not read_version:
@@ -149,6 +149,9 @@ class Store:
             _insert(connection, schema.held_samples, turbine, samples)
             _replace(connection, schema.windows, turbine, summaries)
             _replace(connection, schema.records, turbine, days)
+            if changes.marks_after_ns is not None:
+                later = schema.marks.c.before_ns > changes.marks_after_ns
+                connection.execute(delete(schema.marks).filter_by(turbine=turbine).where(later))
             _replace(connection, schema.marks, turbine, marks)
             if changes.points_after_ns is not None:
                 stale = (
@@ -288,7 +291,7 @@ def _write_alerts(connection: Connection, turbine: str, changes: Changes) -> lis
     query = select(table.c.alert).where(table.c.turbine == turbine, touched)
     stored = [decode(row, Alert) for row in connection.scalars(query)]
     if totals := changes.totals:
-        active = [*totals.health.alerts, *filter(None, [changes.checkpoint.silence])]
+        active = [*totals.health.alerts, *changes.checkpoint.alerts]
         through = to_datetime(totals.through_ns)
         groundless = [
             msgspec.structs.replace(alert, ended=max(alert.since, through))

@@ -49,11 +49,11 @@ class Event:
 
 class Journal:
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self.engine = engine
 
     def act(self, action: Action) -> Action:
         """Gives it the next number. Numbers are committed in order, so a reader misses none."""
-        with writing(self._engine).begin() as connection:
+        with writing(self.engine).begin() as connection:
             take_turns(connection)
             last = connection.scalar(select(func.max(actions.c.number))) or 0
             action = replace(action, number=last + 1)
@@ -71,7 +71,7 @@ class Journal:
         query = select(actions.c.action).where(actions.c.number > after).limit(most)
         query = query if turbine is None else query.where(actions.c.turbine == turbine)
         query = query.order_by(actions.c.number.desc() if latest else actions.c.number)
-        with self._engine.connect() as connection:
+        with self.engine.connect() as connection:
             return [decode(row, Action) for row in connection.scalars(query)]
 
     def events(self, turbine: str, kind: str, after: tuple[int, int], most: int) -> list[Event]:
@@ -84,7 +84,7 @@ class Journal:
     def first_seen_ns(self, hook: str) -> int:
         """A new webhook is not sent the past."""
         own = deliveries.c.hook == hook, deliveries.c.turbine == _NO_TURBINE
-        with writing(self._engine).begin() as connection:
+        with writing(self.engine).begin() as connection:
             take_turns(connection)
             if (seen_ns := connection.scalar(select(deliveries.c.version).where(*own))) is None:
                 row = {"hook": hook, "turbine": _NO_TURBINE, "place": 0}
@@ -117,11 +117,11 @@ class Journal:
             "version": event.version,
             "place": event.place,
         }
-        with writing(self._engine).begin() as connection:
+        with writing(self.engine).begin() as connection:
             take_turns(connection)
             connection.execute(delete(deliveries).where(*own))
             connection.execute(insert(deliveries), row)
 
     def _events(self, query: Executable) -> list[Event]:
-        with self._engine.connect() as connection:
+        with self.engine.connect() as connection:
             return [Event(**row) for row in connection.execute(query).mappings()]
