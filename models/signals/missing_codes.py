@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rotorwatch.models.arrays import Flags, Floats
 from rotorwatch.models.signals.roles import Role
@@ -25,7 +26,10 @@ _CAMPBELL = (7999.0, 6999.0)
 _ROUND = (1e6, 1e9, 1e10)
 _OTHERS = (-999.25, -8888.0, -9998.0)
 _ENDS_OF_16_BITS = (-32768.0, -32767.0, 32767.0, 65535.0)
-_ENDS_OF_32_BITS = (-2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0)
+_ENDS_OF_32_BITS = (
+    *(-2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0),
+    *(-2.147484e9, -2.14748e9, 2.147484e9, 2.14748e9),  # as written to seven and to six digits
+)
 
 CODES: tuple[float, ...] = (
     *(sign * size for size in (*_NINES, *_CAMPBELL, *_ROUND) for sign in (-1, 1)),
@@ -35,13 +39,16 @@ CODES: tuple[float, ...] = (
 )
 """As the logger writes them: before any gain, offset or change of unit."""
 
-HUGE = 1e18
-"""Nothing is measured from this size up, in any unit. The ends of 64-bit integers lie beyond it,
-as do netCDF's 9.97e36 and float32's largest, to however many digits they are written."""
+HUGE = 9e18
+"""Nothing is measured from this size up, not even a date in nanoseconds. The ends of 64-bit
+integers lie beyond it, as do netCDF's 9.97e36 and float32's largest, however they are rounded."""
 
-# A code that has been through a 32-bit float is no longer the same number: -99.99 is -99.98999786.
-_FORMS = np.unique(np.concatenate([CODES, np.array(CODES, np.float32)]))
-_SMALLEST_CODE = float(np.abs(_FORMS).min())
+# Codes are compared as 32-bit floats, since -99.99 comes out of one as -99.98999786.
+_AS_FLOAT32 = np.array(CODES, np.float32)
+# Every value of every file is looked up, so a hash of its bits first rules nearly all of them out.
+_BUCKETS = 65521  # a prime
+_HAS_CODE = np.zeros(_BUCKETS, bool)
+_HAS_CODE[_AS_FLOAT32.view(np.uint32) % _BUCKETS] = True
 
 # Where a role's range is narrower than plus or minus `Role.plausible`, in its standard unit.
 # These only decide whether a code is one. No other value is ever dropped for lying outside them.
@@ -62,11 +69,16 @@ _MOST_MOMENT_KNM_PER_KW = 100.0
 
 def is_code(values: Floats) -> Flags:
     """Which values are one of `CODES`, or `HUGE`. Many of them may still be measurements."""
-    sizes = np.abs(values)
-    found = np.asarray(sizes >= HUGE)
-    if (sizes >= _SMALLEST_CODE).any():
-        found |= np.isin(values, _FORMS)
-    return found
+    rounded = _as_float32(values)
+    found = np.asarray(_HAS_CODE.take(rounded.view(np.uint32) % _BUCKETS))
+    if found.any():
+        found[found] = np.isin(rounded[found], _AS_FLOAT32)
+    return np.asarray(found | (np.abs(rounded) >= HUGE))
+
+
+def _as_float32(values: ArrayLike) -> NDArray[np.float32]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.array(values, np.float32)
 
 
 def possible_range(role: Role, rated_kw: float | None = None) -> tuple[float, float]:
@@ -100,7 +112,8 @@ def impossible_codes(
     if not found.any():
         return found
     codes = values[found]
-    impossible = (np.abs(codes) >= HUGE) | np.isin(codes, (*_ENDS_OF_32_BITS, 2.0**31, 2.0**32))
+    rounded = _as_float32(codes)
+    impossible = (np.abs(rounded) >= HUGE) | np.isin(rounded, _as_float32(_ENDS_OF_32_BITS))
     if role is not None:
         lowest, highest = possible_range(role, rated_kw)
         ordinary = np.where(impossible, 0.0, codes)  # a gain could make a huge one overflow

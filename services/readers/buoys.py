@@ -1,5 +1,6 @@
 """NOAA's NDBC buoy files: a table whose date is in several columns, with codes for "no value"."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ _CODES = {
     **dict.fromkeys(("WDIR", "MWD", "ATMP", "WTMP", "DEWP"), 999),
     "PRES": 9999,
 }
+# These are the format's own way to say so, as a blank is in a table, and need no warning.
+_OWN_CODE = re.compile(r" of 9{2,4} counts? as missing")
 _BEFORE_2007 = {"WD": "WDIR", "BAR": "PRES"}
 
 
@@ -37,9 +40,7 @@ def as_buoy(record: Record) -> Record:
         stated = " ".join(f"{part[wrong[0]]:g}" for part in parts[:dating])
         raise InputError(f'Row {wrong[0] + 1} has "{stated}", which is not a date and a time.')
     seconds = 86400 * days.astype(np.int64) + (3600 * hour + 60 * minute).astype(np.int64)
-    notes = [
-        note for note in record.notes if '"MM"' not in note and " count as missing." not in note
-    ]
+    notes = [note for note in record.notes if '"MM"' not in note and not _OWN_CODE.search(note)]
     columns = list(map(_without_codes, record.columns[dating:]))
     return Record(
         record.path, FORMAT, record.rows, Clock(seconds * SECOND_NS, True), columns, notes
