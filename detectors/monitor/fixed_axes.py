@@ -58,18 +58,24 @@ def yaw_at(clock: Run, yaw: Run | None) -> Floats | float:
 
 
 def _yaw_from_fixed_axes(turbine: Turbine, runs: Sequence[Run]) -> Run | None:
-    """None if the nacelle never leaves them. An offset to OpenFAST's yaw is their heading."""
+    """None if the nacelle never leaves them."""
     if not runs:
         return None
     yaw = on_one_grid(joined(runs))
+    yaw = Run(yaw.start_ns, yaw.rate_hz, yaw.values - _heading_deg(turbine))
+    return yaw if beyond(np.radians(yaw.values), ALIGNED_DEG).any() else None
+
+
+def _heading_deg(turbine: Turbine) -> float:
+    """Of the fixed x axis: any offset that farm.toml adds to OpenFAST's yaw."""
     settings = turbine.channels.get("yaw")
     if settings and (not settings.column or is_anticlockwise(settings.column, "yaw")):
-        heading_deg = settings.offset * unit_of("angle", settings.unit or "deg").scale
-        yaw = Run(yaw.start_ns, yaw.rate_hz, yaw.values - heading_deg)
-    return yaw if _beyond(np.radians(yaw.values), ALIGNED_DEG).any() else None
+        return settings.offset * unit_of("angle", settings.unit or "deg").scale
+    return 0.0
 
 
-def _beyond(yaw_rad: Floats | float, limit_deg: float) -> Flags:
+def beyond(yaw_rad: Floats | float, limit_deg: float) -> Flags:
+    """Where a yaw, whole turns apart, is further from zero than the limit."""
     return np.asarray(np.cos(yaw_rad) < np.cos(np.radians(limit_deg)))
 
 
@@ -93,10 +99,10 @@ def _component(
     fixed_y = run.values if role == vector.y else at_times_of(run, fixed[vector.y])
     yaw_rad = yaw_at(run, yaw)
     values = vector.in_nacelle_axes(fixed_x, fixed_y, yaw_rad)[role]
-    needs_no_partner = np.isnan(values) & ~_beyond(yaw_rad, ALIGNED_DEG)
+    needs_no_partner = np.isnan(values) & ~beyond(yaw_rad, ALIGNED_DEG)
     return Run(run.start_ns, run.rate_hz, np.where(needs_no_partner, run.values, values))
 
 
 def _while_aligned(run: Run, yaw: Run) -> Run:
-    elsewhere = _beyond(yaw_at(run, yaw), NEARLY_ALIGNED_DEG)
+    elsewhere = beyond(yaw_at(run, yaw), NEARLY_ALIGNED_DEG)
     return Run(run.start_ns, run.rate_hz, np.where(elsewhere, np.nan, run.values))

@@ -100,7 +100,8 @@ def _with_openfast_axes(wire: Wire, column: str, turbine: Turbine) -> Wire:
         return replace(wire, gain=-abs(wire.gain))
     together = next(((one.x, one.y) for one in VECTORS if role in (one.x, one.y)), ())
     headed = any(turbine.channels.get(name, _UNSET).heading_deg is not None for name in together)
-    return replace(wire, fixed_axes=has_fixed_axes(column, role) and not headed)
+    as_given = headed or role in turbine.holds_s
+    return replace(wire, fixed_axes=has_fixed_axes(column, role) and not as_given)
 
 
 def _wire(label: str, role: Role, settings: ChannelSettings) -> Wire:

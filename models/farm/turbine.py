@@ -116,7 +116,8 @@ class SimulatedTurbine:
 
         starting = simulator.held_back
         channels = simulator.advance(spell).channels
-        channels["yaw"] += course("direction_deg", times_s)
+        # The model's yaw is the bearing's flexing, anticlockwise. The sensor reads a compass.
+        channels["yaw"] = course("direction_deg", times_s) - channels["yaw"]
         channels["air_temperature"] = course("temperature_c", times_s)
         channels["tide"] = course("tide_m", times_s)
         activity: Activity = "starting" if starting else "running"

@@ -24,6 +24,7 @@ _FIXED = {
     "ptfmpitch": "tilt_fa",
 }
 _ANTICLOCKWISE = ("nacyaw", "yawpzn")
+WINDS_ALONG_X = ("wind1velx", "windvxi", "uwind")
 
 
 @dataclass(frozen=True)

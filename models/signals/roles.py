@@ -71,7 +71,7 @@ _ROLES = (
         "wind_speed",
         "speed",
         100,
-        "Wind1VelX WindVxi HorWindV uWind WNAC.WdSpd WMET.HorWdSpd Ws_avg",
+        "Wind1VelXY Wind1VelX WindVxi HorWindV uWind WNAC.WdSpd WMET.HorWdSpd Ws_avg",
     ),
     _signal("wind_speed_std", "speed", 30, "Ws_std WMET.HorWdSpdStd"),
     _signal("power", "power", 4e4, "GenPwr WTUR.W P_avg"),

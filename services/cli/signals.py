@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rotorwatch.detectors.monitor.alignment import on_one_grid
+from rotorwatch.detectors.monitor.fixed_axes import fixed_name, in_nacelle_axes
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.wiring import Wire
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
+from rotorwatch.models.signals.axes import VECTORS
 from rotorwatch.models.signals.roles import ROLES, Role, recognise
 from rotorwatch.models.signals.units import find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.installation import Turbine
@@ -51,7 +53,7 @@ class Signal:
 
 class SignalFile:
     """A column's own name gives it as the file has it. A role's name gives that channel as the
-    monitor would see it: calibrated, and in the role's unit."""
+    monitor would see it: calibrated, in the role's unit, and in the nacelle's axes."""
 
     def __init__(self, record: Record, turbine: Turbine) -> None:
         self.record, self._turbine = record, turbine
@@ -97,7 +99,21 @@ class SignalFile:
         if (found := self._wired(name)) is None:
             return None
         column, wire = found
-        return Signal(name, wire.role.unit, wire.convert(self.record.values(column)), wire.role)
+        values = wire.convert(self.record.values(column))
+        if wire.fixed_axes:
+            values = self._in_nacelle_axes(name, values)
+        return Signal(name, wire.role.unit, values, wire.role)
+
+    def _in_nacelle_axes(self, name: str, values: Floats) -> Floats:
+        """Turned as the monitor turns it, with the rows standing in for times."""
+        rows = {fixed_name(name): values}
+        partners = [r for one in VECTORS if name in (one.x, one.y) for r in (one.x, one.y)]
+        for role in {"yaw", *partners} - {name}:
+            if found := self._wired(role):
+                column, wire = found
+                rows[wire.held_as] = wire.convert(self.record.values(column))
+        runs = {held_as: [Run(0, 1.0, column)] for held_as, column in rows.items()}
+        return in_nacelle_axes(self._turbine, runs)[name][0].values
 
     def runs(self, signal: Signal) -> list[Run]:
         return runs_of(signal.values, self.segments)

@@ -25,21 +25,36 @@ def place_undated(
 
     With `start_ns` the records are laid end to end from that time instead.
     """
-    groups: list[list[Source]] = []
-    for source in sources:
-        taken = {channel for s in groups[-1] for channel in s.channels.values()} if groups else None
-        if taken is None or not taken.isdisjoint(source.channels.values()):
-            groups.append([])
-        groups[-1].append(source)
-    for group in groups:
-        first_ns = min(source.start_ns for source in group)
-        shift_ns = None if start_ns is None else start_ns - first_ns
+    if start_ns is not None:
+        lay_end_to_end(sources, start_ns)
+        return
+    for group in _sharing_a_clock(sources):
+        shift_ns = None
         for source in sorted(group, key=lambda source: source.start_ns):
-            if start_ns is None:
-                shift_ns = _remember(store, turbine, source, shift_ns) - source.start_ns
-            source.shift_ns = shift_ns or 0
-        if start_ns is not None:
-            start_ns += max(source.end_ns for source in group) - first_ns
+            shift_ns = _remember(store, turbine, source, shift_ns) - source.start_ns
+            source.shift_ns = shift_ns
+
+
+def lay_end_to_end(sources: Sequence[Source], start_ns: int) -> None:
+    """Sets each source's shift, and remembers nothing."""
+    for group in _sharing_a_clock(sources):
+        first_ns = min(source.start_ns for source in group)
+        for source in group:
+            source.shift_ns = start_ns - first_ns
+        start_ns += max(source.end_ns for source in group) - first_ns
+
+
+def _sharing_a_clock(sources: Sequence[Source]) -> list[list[Source]]:
+    """Files in a row that have no channel in common are several loggers' records of one time."""
+    groups: list[list[Source]] = []
+    taken: set[str] = set()
+    for source in sources:
+        if not groups or not taken.isdisjoint(source.channels.values()):
+            groups.append([])
+            taken.clear()
+        groups[-1].append(source)
+        taken.update(source.channels.values())
+    return groups
 
 
 def _digest(record: Record, rows: int) -> str:

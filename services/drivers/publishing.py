@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
+from rotorwatch.models.signals.axes import has_fixed_axes, is_anticlockwise
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.services.api.wire import check_not_ahead
 from rotorwatch.services.config.farm import Farm
+from rotorwatch.services.drivers.placement import lay_end_to_end
 from rotorwatch.services.drivers.replay import Progress
 from rotorwatch.services.drivers.sources import Source, frames_in_time_order
 from rotorwatch.services.outlets.outlet import Outlet, deliver
@@ -34,11 +36,9 @@ def publish(
 ) -> Sent:
     """Values go as the files have them: the receiver's farm.toml calibrates them."""
     notes = []
-    next_ns = start_ns or 0
-    for source in (source for source in sources if not source.dated):
-        source.shift_ns = next_ns - source.start_ns
-        next_ns = source.end_ns + source.shift_ns
-    if next_ns and start_ns is None:
+    undated = [source for source in sources if not source.dated]
+    lay_end_to_end(undated, start_ns or 0)
+    if undated and start_ns is None:
         notes.append(
             "Files without dates are laid end to end from 1970. Give --start when you send more "
             "of this turbine, or they will fall on the same times and not be counted."
@@ -65,11 +65,15 @@ def publish(
 
 
 def _labels_for_others(farm: Farm, sources: Sequence[Source]) -> dict[str, str]:
-    """The receiver does not know of --map, so those columns travel under their channel's name."""
+    """The receiver does not know of --map, so those columns travel under their channel's name.
+    One in OpenFAST's axes keeps its own, which is all that tells the receiver of them."""
     labels = {}
     for source in sources:
         for label, channel in source.channels.items():
             if channel in farm.columns:
                 unit = split_unit(label)[1] or split_unit(farm.columns[channel])[1]
-                labels[label] = f"{channel} [{unit}]" if unit else channel
+                name = split_unit(label)[0]
+                if not (has_fixed_axes(name, channel) or is_anticlockwise(name, channel)):
+                    name = channel
+                labels[label] = f"{name} [{unit}]" if unit else name
     return labels

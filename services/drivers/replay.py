@@ -10,13 +10,9 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
+from rotorwatch.services.drivers.mapping import check_mapping
 from rotorwatch.services.drivers.placement import place_undated
-from rotorwatch.services.drivers.sources import (
-    Source,
-    check_mapping,
-    check_source,
-    frames_in_time_order,
-)
+from rotorwatch.services.drivers.sources import Source, check_source, frames_in_time_order
 from rotorwatch.services.readers.files import check_has_turbine, read_blocks, read_record
 from rotorwatch.services.readers.record import ReadOptions, Record
 from rotorwatch.services.readers.shelf import Shelf

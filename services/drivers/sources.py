@@ -6,14 +6,19 @@ from dataclasses import dataclass, field, replace
 from itertools import count, pairwise
 from pathlib import Path
 
+import numpy as np
+
+from rotorwatch.detectors.monitor.fixed_axes import NEARLY_ALIGNED_DEG, beyond
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, Run
 from rotorwatch.detectors.monitor.records import is_record
 from rotorwatch.detectors.monitor.wiring import Wiring
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.errors import InputError, suggest
+from rotorwatch.models.errors import InputError
+from rotorwatch.models.signals.axes import TOWER_MOMENT, VECTORS, WINDS_ALONG_X, is_anticlockwise
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import find_unit
 from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.services.drivers.mapping import check_mapping as check_mapping
 from rotorwatch.services.readers.files import record_of
 from rotorwatch.services.readers.record import ReadOptions, Record
 from rotorwatch.services.readers.sampling import Segment, ending_by, runs_of, segments
@@ -97,6 +102,7 @@ def check_source(turbine_id: str, turbine: Turbine, whole: Record, options: Read
     path, record = whole.path, record_of(whole, turbine_id, options)
     wiring, parts = record.wiring(turbine), segments(record)
     dated = bool(record.clock and record.clock.dated)
+    notes = [*record.notes, *_no_load_hint(record, wiring), *_yaw_notes(record, wiring)]
     source = Source(
         path,
         record.rows * len(wiring.wires),
@@ -104,7 +110,7 @@ def check_source(turbine_id: str, turbine: Turbine, whole: Record, options: Read
         parts,
         [column.name for column in record.columns],
         {label: wire.role.name for label, wire in wiring.wires.items()},
-        [f"{path.name}: {note}" for note in (*record.notes, *_no_load_hint(record, wiring))],
+        [f"{path.name}: {note}" for note in notes],
         lambda: record,
         0 if dated else -parts[0].start_ns,
     )
@@ -133,23 +139,34 @@ def _no_load_hint(record: Record, wiring: Wiring) -> list[str]:
     ]
 
 
-def check_mapping(turbine: Turbine, columns: Sequence[str], files: str, where: str) -> list[str]:
-    """Raises for a mapped column that is misspelt, and returns a note for one that is only absent:
-    a turbine's channels may well come in separate files."""
-    names = {fold_name(name): name for name in columns}
-    mapped = {channel: s.column for channel, s in turbine.channels.items() if s.column}
-    absent = {
-        channel: column for channel, column in mapped.items() if fold_name(column) not in names
+def _yaw_notes(record: Record, wiring: Wiring) -> list[str]:
+    """For an OpenFAST record that yaws: the channels that cannot be made to follow the nacelle."""
+    wired = {
+        wiring.wires[column.label].role.name: column
+        for column in record.columns
+        if column.label in wiring.wires
     }
-    claimed = {fold_name(name) for name in (*mapped.values(), *turbine.roles)}
-    for channel, column in absent.items():
-        hint = suggest(column, (name for folded, name in names.items() if folded not in claimed))
-        if hint.startswith("Closest") or (absent == mapped and not names.keys() & absent.keys()):
-            raise InputError(
-                f'{where} maps {channel} to "{column}", which is not in {files}. {hint}'
-            )
-    listed = ", ".join(f'"{column}" ({channel})' for channel, column in absent.items())
-    return [f"{where} maps columns that are not in {files}: {listed}."] if absent else []
+    if (yaw := wired.get("yaw")) is None or not is_anticlockwise(yaw.name, "yaw"):
+        return []
+    yaw_rad = np.radians(wiring.wires[yaw.label].unit.to_standard(yaw.values))
+    if not beyond(yaw_rad, NEARLY_ALIGNED_DEG).any():
+        return []
+    fixed = {role for role, column in wired.items() if wiring.wires[column.label].fixed_axes}
+    paired = {role for one in VECTORS if {one.x, one.y} <= fixed for role in (one.x, one.y)}
+    notes = []
+    for role in sorted(fixed - paired):
+        outcome = (
+            "Without the other moment it stays on one place of the tower."
+            if role in (TOWER_MOMENT.x, TOWER_MOMENT.y)
+            else f"It is left out where the yaw is beyond {NEARLY_ALIGNED_DEG:g}°."
+        )
+        notes.append(f"The nacelle yaws, and the axis of {wired[role].name} does not. {outcome}")
+    if (wind := wired.get("wind_speed")) and fold_name(wind.name) in WINDS_ALONG_X:
+        notes.append(
+            f"The nacelle yaws, and {wind.name} is only the wind along x. If the wind turns too, "
+            "have OpenFAST write Wind1VelXY."
+        )
+    return notes
 
 
 def frames_in_time_order(turbine_id: str, sources: Sequence[Source]) -> Iterator[Frame]:
