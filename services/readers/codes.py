@@ -1,7 +1,7 @@
 """Telling a logger's code for "no value" from a measurement that happens to equal it.
 
 A number on the list of codes is missing if its quantity cannot take it, or if it does not belong
-among the column's other values. A signal that passes through it, peaks at it or rests on it is kept.
+among the column's other values. A signal that passes through it, peaks or rests there is kept.
 """
 
 from dataclasses import dataclass
