@@ -14,7 +14,8 @@ from rotorwatch.services.readers.text import decode_text
 # The operating point has three numbers for an orientation; older files give no derivative order.
 _STATE = re.compile(r"\s*\d+\s+[-+\d.,eE\s]+?\s(?P<turns>[TF])\s+(?:\d\s+)?(?P<text>\S.*)")
 _RATE = re.compile(r"First time derivative of ", re.I)
-_BLADE = re.compile(r"(?i)(blade\s*|\bBD_)([1-9])")
+# A pitch's degree of freedom names its blade only in ElastoDyn's own index, as DOF_BP(2).
+_BLADE = re.compile(r"(?i)(blade\s*|\bBD_|\bDOF_BP\(\s*)([1-9])")
 # ElastoDyn's degrees of freedom, under the names that the monitor gives their modes.
 _NAMES = {
     "1st tower fore-aft": "tower_fa_1",
@@ -24,6 +25,7 @@ _NAMES = {
     "1st flapwise": "blade_flap_1",
     "2nd flapwise": "blade_flap_2",
     "1st edgewise": "blade_edge_1",
+    "blade pitch": "blade_pitch",
     "drivetrain rotational": "drivetrain_1",
     "variable speed generator": "generator",
     "nacelle yaw": "nacelle_yaw",
