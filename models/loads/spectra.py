@@ -5,17 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.fatigue.weights import Weight
+from rotorwatch.models.loads.ranges import RangeDistribution
 from rotorwatch.models.loads.site import Site
 from rotorwatch.models.loads.tables import SIZES, LoadTables, Periods
 
-# A DEL's logarithm is nearly straight in 1 / slope, and tends to that of the largest range. This
-# takes the four sizes to the cubic through them.
-_CUBIC = np.linalg.inv(np.vander([0, 1 / 10, 1 / 5, 1 / 3], increasing=True))
-_NARROWEST = 0.1  # of the ranges that do the damage, in their logarithm
+_LEAST_BRANCH = 1e-300  # of a sum: a branch that no range reaches must still have a logarithm
 _LEAST_SHARE = 0.02  # of two loads' variances that is left however they cancel
 
 
@@ -31,19 +28,19 @@ class Spectra:
         return np.asarray(np.exp(self.logs[0]))
 
     def rates(self, weights: Sequence[Weight]) -> Floats:
-        """Each weight's sum in a second, in columns. The ranges that do a slope's damage are taken
-        as lognormal, which shares them out between the branches of a curve."""
-        c0, c1, c2, c3 = _CUBIC @ self.logs
+        """Each weight's sum in a second, in columns."""
+        _, del_10, del_5, del_3 = self.logs
+        ranges = RangeDistribution.from_log_dels(at_3=del_3, at_5=del_5, at_10=del_10)
         columns = []
         for weight in weights:
-            x, shift = 1 / weight.slope, self._goodman(weight)
-            rate = np.exp(weight.slope * (c0 + x * (c1 + x * (c2 + x * c3)) + shift))
+            shift = self._goodman(weight)
+            rate = np.exp(ranges.log_sum(weight.slope) + weight.slope * shift)
             if weight.low > 0 or weight.high < math.inf:
-                centre = c0 - x * x * (c2 + 2 * x * c3) + np.nan_to_num(shift, posinf=0)
-                width = np.sqrt(np.maximum(x**3 * (2 * c2 + 6 * x * c3), _NARROWEST**2))
-                low, high = (math.log(v) if v else -math.inf for v in (weight.low, weight.high))
-                share = ndtr((high - centre) / width) - ndtr((low - centre) / width)
-                rate *= np.maximum(share, 1e-300)
+                # A branch's ends are ranges after Goodman's correction.
+                moved = np.nan_to_num(shift, posinf=0)
+                low = (math.log(weight.low) if weight.low else -math.inf) - moved
+                high = math.log(weight.high) - moved
+                rate *= np.maximum(ranges.share(weight.slope, low, high), _LEAST_BRANCH)
             columns.append(rate)
         return np.column_stack(columns)
 
