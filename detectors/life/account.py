@@ -20,7 +20,6 @@ from rotorwatch.models.fatigue.life import (
     Usage,
 )
 from rotorwatch.models.loads.forecast import Forecast, forecast, unbinned_spread
-from rotorwatch.models.phrases import duration_phrase
 
 SLOWEST_HZ = 0.9  # slower samples miss the rotor's and the tower's cycles altogether
 LEAST_TABLED_S = DAY_S  # less tells nothing that the site's climate does not
@@ -123,11 +122,9 @@ class Account:
         done["prior"] = Amount(prior or 0.0, {"prior": turbine.prior_damage_spread})
         scale = found.scale if found else 1.0
         within = weighed(factors, self._counted[1:] + scale * self._tabled[1:])
-        short = observed_s < turbine.advice.established_days * DAY_S
-        wide = f"The band is wide because {duration_phrase(observed_s)} of data cannot show"
         return bare(
             damage,
-            note=f"{wide} the site's weather." if short else None,
+            provisional=observed_s < turbine.advice.established_days * DAY_S,
             usage=Usage(done, rate, spot.damage_limit, spot.margin(slope)),
             uncertainty=turbine.uncertainty,
             slopes=slopes,

@@ -29,6 +29,9 @@ class Review:
     wears: dict[str, list[Wear]]
     places: dict[str, list[Wear]]
 
+    def track_of(self, wear: Wear) -> str:
+        return next(name for name, wears in self.wears.items() if any(w is wear for w in wears))
+
     def outlooks(self, settings: tuple[Setting, ...], years: float, assumed: bool) -> list[Outlook]:
         """The places of each hot spot that are its worst at some setting."""
         outlooks, turbine = [], self.plan.turbine
@@ -63,6 +66,7 @@ class Review:
 
 
 def worst(wears: Sequence[Wear]) -> Wear:
+    """The place with the least life left. `Section` also has that with the most damage."""
     return max(wears, key=lambda wear: wear.severity)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 
 from rotorwatch.detectors.life.exposure import Exposure
@@ -19,11 +20,16 @@ from rotorwatch.models.turbine.installation import Turbine
 
 @dataclass(frozen=True)
 class Service:
-    """How long a turbine ran before monitoring began, has been monitored, and must still last."""
+    """How long a turbine ran before monitoring began, has been monitored, and must still last.
+
+    `as_of` is the day on which the data ends, and from which lives count. Records without dates
+    have none.
+    """
 
     before_years: float
     monitored_s: float
     years_left: float
+    as_of: date | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,8 @@ class Weather:
 
 @dataclass(frozen=True)
 class Wear:
-    """The state of one place. `note` says why a figure is absent, or how far to trust it.
+    """The state of one place. `note` says why a figure is absent. A `provisional` life rests on a
+    short record.
 
     `slopes` has each S-N slope with its share of the damage. `by_wind` is the damage of a year to
     come in each wind bin, and `seen_by_wind` that which was done. `producing` is the share of
@@ -56,6 +63,7 @@ class Wear:
     observed_s: float
     damage: float | None = None
     note: str | None = None
+    provisional: bool = False
     usage: Usage | None = None
     uncertainty: LifeUncertainty | None = None
     slopes: tuple[tuple[float, float], ...] = ()
@@ -75,8 +83,12 @@ class Wear:
         usage = self.usage
         return float((usage.limit - usage.used) / usage.per_year.median) if usage else math.inf
 
+    @property
+    def used(self) -> float:
+        """Miner's sum so far, with earlier service and gaps where there is a rate to charge."""
+        return self.usage.used if self.usage else self.damage or 0.0
+
     @cached_property
     def severity(self) -> tuple[bool, float, float]:
-        """Orders places, the worst last. One whose damage is unknown might be the worst."""
-        used = self.usage.used if self.usage else self.damage
-        return self.damage is None, -max(self.years, 0.0), used or 0.0
+        """Orders places by their life, the shortest last. One of unknown damage might have it."""
+        return self.damage is None, -max(self.years, 0.0), self.used

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from rotorwatch.detectors.life.review import review
 from rotorwatch.detectors.life.status import hot_spot_statuses, load_statuses, virtual_statuses
+from rotorwatch.detectors.life.unused import unused_by_stand_in
 from rotorwatch.detectors.life.wear import Service
 from rotorwatch.detectors.monitor.advising import decide
 from rotorwatch.detectors.monitor.edits import Edit, setting_at
@@ -56,7 +57,13 @@ def assess(
     advice = _advice(decide(totals, (own, stand_in), service, edits), extents)
     if (setting := setting_at(edits, LAST_NS)).mode:
         assumptions.append(f"It is run in {setting.label}. Its lives are those at full power.")
-    assumptions = assumptions + life_assumptions(turbine, shown) if hot_spots else []
+    if hot_spots:
+        assumptions += life_assumptions(turbine, shown, totals.statistics)
+    else:
+        assumptions = []
+    warnings = warnings_of(turbine, totals, loads, modes, virtual)
+    if stand_in:
+        warnings += unused_by_stand_in(turbine)
     gear = turbine.type.gear
     tooth_force = _tooth_force(gear, totals) if gear else None
     if gear and gear.assumed and tooth_force:
@@ -84,7 +91,7 @@ def assess(
         },
         totals.health.alerts,
         advice,
-        warnings_of(turbine, totals, loads, modes, virtual),
+        warnings,
         assumptions,
         virtual=virtual,
     )
@@ -129,7 +136,14 @@ def service_of(turbine: Turbine, extents: Spans) -> tuple[Service, list[str]]:
         before_years = 0.0
         assumptions.append(f"The turbine is taken as new when monitoring began: {remedy}.")
     years_left = max(turbine.target_years - before_years - monitored_s / YEAR_S, 0.0)
-    return Service(before_years, monitored_s, years_left), assumptions
+    dated = extents and extents[-1][0] >= DATED_FROM_NS
+    service = Service(
+        before_years=before_years,
+        monitored_s=monitored_s,
+        years_left=years_left,
+        as_of=to_datetime(extents[-1][1]).date() if dated else None,
+    )
+    return service, assumptions
 
 
 def _tooth_force(gear: Gear, totals: Totals) -> ToothForceStatus | None:

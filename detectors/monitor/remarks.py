@@ -1,7 +1,8 @@
 """What a status warns of, and what it says that it assumed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
+from rotorwatch.detectors.life import unused
 from rotorwatch.detectors.life.review import Review
 from rotorwatch.detectors.life.stand_in import assumption
 from rotorwatch.detectors.life.status import LoadStatus, VirtualStatus
@@ -17,7 +18,8 @@ _WORKED, _OTHER_POWER = 0.05, 2.0  # of the rated power
 _DISAGREEING = 1.3  # of two DELs: three times what a virtual gauge is usually out by
 
 
-def life_assumptions(turbine: Turbine, review: Review) -> list[str]:
+def life_assumptions(turbine: Turbine, review: Review, channels: Collection[str]) -> list[str]:
+    """`channels` are those that have had data."""
     assessed, names = review.plan.turbine, list(review.places)
     assumptions = [] if assessed is turbine else [assumption(turbine)]
     if turbine.target_life_years is None:
@@ -35,6 +37,11 @@ def life_assumptions(turbine: Turbine, review: Review) -> list[str]:
         if text := assessed.all_hot_spots[name].assumed:
             by_text.setdefault(text, []).append(name)
     assumptions += _weather_assumptions(turbine, review)
+    assumptions += unused.unused_by_tables(turbine, review, channels)
+    if assessed is turbine:
+        assumptions += unused.borrowed_tables(turbine, review)
+        assumptions += unused.unassessed_hot_spots(review)
+    assumptions += unused.borrowed_derating(turbine)
     return assumptions + [f"{', '.join(spots)}: {text}" for text, spots in by_text.items()]
 
 

@@ -125,6 +125,11 @@ class Prospect:
         total = sum(variances) or 1.0
         return {source: part / total for source, part in zip(SOURCES, variances, strict=True)}
 
+    @property
+    def dominant(self) -> Source:
+        """The source with the largest share."""
+        return max(self.spread, key=lambda source: self.spread[source])
+
     def deviation(self, years: float) -> float:
         """Of the logarithm of the damage after so many years, over the detail's own strength."""
         logs = np.log(self._done + years * self._rate)

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+from rotorwatch.detectors.life.status import HotSpotStatus
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, to_ns
 from rotorwatch.detectors.monitor.status import FarmStatus, ToothForceStatus, TurbineStatus
-from rotorwatch.models.phrases import duration_phrase
+from rotorwatch.models.phrases import date_phrase, duration_phrase
 from rotorwatch.services.cli.output import figure, print_json, print_table, say
+from rotorwatch.services.report.phrases import SOURCE_NAMES, as_of, dates_phrase, notes_on
 from rotorwatch.services.report.ranking import band_phrase, weakest
 
 _LIFE = "Life p10 / p50 / p90 (years)"
+_DATES = "<Limit reached p10 / p50 / p90"
 
 
 def _action(status: TurbineStatus) -> str:
@@ -50,6 +53,7 @@ def show_ranking(statuses: Sequence[TurbineStatus]) -> None:
     print_table(
         ("Rank", "<Turbine", "<Shortest life", _LIFE, "Life used", "Damage a year", "<Basis"), rows
     )
+    _show_dates(statuses)
     told: dict[str, dict[str, list[str]]] = {
         "Alerts": {},
         "Warnings": {},
@@ -58,7 +62,7 @@ def show_ranking(statuses: Sequence[TurbineStatus]) -> None:
     }
     for status in statuses:
         spot = weakest(status)[1]
-        notes = [spot.note] if spot else [status.advice.reason]
+        notes = [spot.note or spot.band_reason] if spot else [status.advice.reason]
         own = [alert.message for alert in status.alerts], status.warnings, notes, status.assumptions
         for section, texts in zip(told.values(), own, strict=True):
             for text in filter(None, texts):
@@ -71,6 +75,18 @@ def show_ranking(statuses: Sequence[TurbineStatus]) -> None:
                 for t, ids in section.items()
             ],
         )
+
+
+def _show_dates(statuses: Sequence[TurbineStatus]) -> None:
+    """Each turbine's shortest life as dates, with the day from which its years count."""
+    rows = [
+        (status.id, date_phrase(day), dates_phrase(weakest(status)[1]))
+        for status in statuses
+        if (day := as_of(status))
+    ]
+    if rows:
+        say()
+        print_table(("<Turbine", "<Life as of", _DATES), rows)
 
 
 def _show_list(title: str, texts: Sequence[str]) -> None:
@@ -89,6 +105,7 @@ def show_farm(statuses: Sequence[TurbineStatus]) -> None:
         life = band_phrase(spot.remaining_life_years if spot else None)
         rows.append((status.id, name, life, str(len(status.alerts)), _action(status)))
     print_table(("<Turbine", "<Shortest life", _LIFE, "Alerts", "<Advice"), rows)
+    _show_dates(statuses)
     for status in statuses:
         texts = [alert.message for alert in status.alerts]
         for text in texts + ([status.advice.reason] if status.advice.action != "continue" else []):
@@ -119,21 +136,7 @@ def _show(status: TurbineStatus) -> None:
             ),
         )
     if status.hot_spots:
-        say()
-        print_table(
-            ("<Hot spot", "Worst angle", "Damage", "Life used", _LIFE, "<Band is mostly"),
-            (
-                (
-                    name,
-                    f"{spot.angle_deg:g}°",
-                    figure(spot.damage, ".2e"),
-                    figure(spot.life_used, ".1%"),
-                    band_phrase(spot.remaining_life_years),
-                    spot.dominant or "-",
-                )
-                for name, spot in status.hot_spots.items()
-            ),
-        )
+        _show_hot_spots(status)
     if status.modes:
         say()
         print_table(
@@ -171,6 +174,38 @@ def _show(status: TurbineStatus) -> None:
     _show_notes(status)
 
 
+def _show_hot_spots(status: TurbineStatus) -> None:
+    say()
+    print_table(
+        ("<Hot spot", "Worst angle", "Damage", "Life used", _LIFE, "<Main uncertainty"),
+        (
+            (
+                name,
+                f"{spot.angle_deg:g}°",
+                figure(spot.damage, ".2e"),
+                figure(spot.life_used, ".1%"),
+                band_phrase(spot.remaining_life_years) + _other_angle(spot),
+                SOURCE_NAMES[spot.dominant] if spot.dominant else "-",
+            )
+            for name, spot in status.hot_spots.items()
+        ),
+    )
+    if day := as_of(status):
+        say()
+        say(f"Lives are as of {date_phrase(day)}, when the data ends.")
+        print_table(
+            ("<Hot spot", _DATES),
+            ((name, dates_phrase(spot)) for name, spot in status.hot_spots.items()),
+        )
+
+
+def _other_angle(spot: HotSpotStatus) -> str:
+    """Where the life is limited, if that is not where the damage is greatest."""
+    if spot.life_angle_deg in (None, spot.angle_deg):
+        return ""
+    return f" at {spot.life_angle_deg:g}°"
+
+
 def _tooth_force(teeth: ToothForceStatus) -> str:
     text = f"Tooth force: mean {teeth.mean_kn:.0f} kN, peak {teeth.peak_kn:.0f} kN."
     if not teeth.exceedances:
@@ -183,10 +218,12 @@ def _tooth_force(teeth: ToothForceStatus) -> str:
 def _show_notes(status: TurbineStatus) -> None:
     subjects: dict[str, list[str]] = {}
     without_spot = {name: load for name, load in status.loads.items() if load.hot_spot is None}
-    for group in (without_spot, status.hot_spots, status.modes):
-        for name, item in group.items():
-            if item.note:
-                subjects.setdefault(item.note, []).append(name)
+    notes = [(name, load.note) for name, load in without_spot.items()]
+    notes += [(name, note) for name, spot in status.hot_spots.items() for note in notes_on(spot)]
+    notes += [(name, mode.note) for name, mode in status.modes.items()]
+    for name, note in notes:
+        if note:
+            subjects.setdefault(note, []).append(name)
     if status.rotor.baseline_windows and status.rotor.reason:
         subjects.setdefault(status.rotor.reason, []).append("rotor")
     sections = {

@@ -55,12 +55,19 @@ def _absent(axes: Axes, reason: str) -> None:
 
 def _by_wind(axes: Axes, history: TurbineHistory, spot: SpotHistory) -> None:
     axes.set_title("Damage by wind speed")
-    if spot.wear.by_wind is None or spot.wear.seen_by_wind is None:
+    if spot.limiting.by_wind is None or spot.wear.seen_by_wind is None:
         return _absent(axes, "There is no life by wind speed.")
     edges = edges_of(history.settings.type.power)
-    seen, ahead = (d / d.sum() for d in (spot.wear.seen_by_wind.clip(1e-300), spot.wear.by_wind))
-    axes.bar(edges[:-1], seen, np.diff(edges), align="edge", color=_GREY, ec="w", label="so far")
-    axes.stairs(ahead, edges, color="k", lw=1.4, label="in the long run")
+    seen = spot.wear.seen_by_wind.clip(1e-300)
+    ahead = spot.limiting.by_wind
+    so_far = "so far"
+    long_run = "in the long run"
+    if spot.limiting is not spot.wear:
+        so_far += f", at {spot.wear.point.angle_deg:g}°"
+        long_run += f", at {spot.limiting.point.angle_deg:g}°"
+    widths = np.diff(edges)
+    axes.bar(edges[:-1], seen / seen.sum(), widths, align="edge", color=_GREY, ec="w", label=so_far)
+    axes.stairs(ahead / ahead.sum(), edges, color="k", lw=1.4, label=long_run)
     axes.set(xlabel="Mean wind (m/s)", ylabel="Share of the damage", xlim=(0, edges[-1]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
     axes.legend()

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.detectors.life.ledger import Ledger
-from rotorwatch.detectors.life.review import Review, review, worst
+from rotorwatch.detectors.life.review import Review, review
+from rotorwatch.detectors.life.section import Section
 from rotorwatch.detectors.life.wear import Service, Wear
 from rotorwatch.detectors.monitor.assessment import service_of
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, WINDOW_NS
@@ -33,10 +34,12 @@ class Matrix:
 
 @dataclass(frozen=True)
 class SpotHistory:
-    """A hot spot's worst place. `seconds` and `damage` run up to the end of each step, and have a
-    column for each of BASES."""
+    """A hot spot's most damaged place, `wear`, and the one that limits its life. `seconds` and
+    `damage` are the first's. They run up to the end of each step, with a column for each of BASES.
+    """
 
     wear: Wear
+    limiting: Wear
     unit: str
     seconds: Floats
     damage: Floats
@@ -75,15 +78,21 @@ def history_of(monitor: Monitor, extents: Spans) -> TurbineHistory:
     own, stand_in = review(totals.books, plan, service, totals.statistics)
     shown, spots = stand_in or own, {}
     for spot, places in shown.places.items():
-        wear = worst(places)
-        track = next(n for n, wears in shown.wears.items() if any(w is wear for w in wears))
+        section = Section.of(places)
+        wear = section.damaged
+        track = shown.track_of(wear)
         account = shown.accounts[track]
         blank = np.zeros((len(BASES), 1 + len(account.track.weights)))
         rows = np.array([step[bool(stand_in)].get(track, blank) for step in steps.values()])
         unit = shown.plan.turbine.roles[next(iter(account.track.mix))].unit
         damage = _damage(rows[:, :, 1:], wear, account.track)
         spots[spot] = SpotHistory(
-            wear, unit, rows[:, :, 0], damage, matrix_of(account.ledger.count, plan.turbine.ucmult)
+            wear=wear,
+            limiting=section.limiting,
+            unit=unit,
+            seconds=rows[:, :, 0],
+            damage=damage,
+            matrix=matrix_of(account.ledger.count, plan.turbine.ucmult),
         )
     ends_ns = np.array(list(steps), np.int64)
     elapsed_ns = sum((np.clip(ends_ns, start, end) - start for start, end in extents), 0 * ends_ns)

@@ -13,6 +13,7 @@ from rotorwatch.services.report.spreadsheet import csv_lines
 
 Row = dict[str, Any]
 _SHARES = (*BASES, "climate", "prior")
+_ANGLES = ("life_used_angle_deg", "life_angle_deg", "life_used_at_life_angle")
 
 
 def _life(history: TurbineHistory) -> Iterator[Row]:
@@ -24,7 +25,13 @@ def _life(history: TurbineHistory) -> Iterator[Row]:
         keys = "damage_per_year", "limit_probability", "failure_probability", "slow_cycle_share"
         row |= {key: getattr(spot, key) for key in keys}
         row |= {f"share_{basis}": shares.get(basis) for basis in _SHARES}
-        yield row | {"dominant": spot.dominant, "note": spot.note}
+        row |= {"dominant": spot.dominant, "note": spot.note}
+        row |= {key: getattr(spot, key) for key in _ANGLES}
+        row["as_of"] = spot.as_of and spot.as_of.isoformat()
+        for percentile in ("p10", "p50", "p90"):
+            day = spot.end_of_life and getattr(spot.end_of_life, percentile)
+            row[f"end_of_life_{percentile}"] = day and day.isoformat()
+        yield row | {"band_reason": spot.band_reason}
 
 
 def _uncertainty(history: TurbineHistory) -> Iterator[Row]:
@@ -42,14 +49,14 @@ def _loads(history: TurbineHistory) -> Iterator[Row]:
 def _by_wind(history: TurbineHistory) -> Iterator[Row]:
     edges, weather = edges_of(history.settings.type.power), history.review.weather
     for name, spot in history.spots.items():
-        if spot.wear.by_wind is not None and spot.wear.seen_by_wind is not None:
+        if spot.limiting.by_wind is not None and spot.wear.seen_by_wind is not None:
             columns = {
                 "from_ms": edges[:-1],
                 "to_ms": edges[1:],
                 "seen_s": weather.seen.seconds.sum(axis=0),
                 "damage_within_windows": spot.wear.seen_by_wind,
                 "long_run_share_of_time": weather.climate.shares.sum(axis=0),
-                "long_run_damage_per_year": spot.wear.by_wind,
+                "long_run_damage_per_year": spot.limiting.by_wind,
             }
             for values in np.array(list(columns.values())).T.tolist():
                 yield {"hot_spot": name} | dict(zip(columns, values, strict=True))
