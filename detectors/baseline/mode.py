@@ -18,6 +18,7 @@ from rotorwatch.detectors.baseline.steps import (
     residuals_of,
     steps,
 )
+from rotorwatch.detectors.baseline.verdicts import LatestSteps
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.models.arrays import Floats, Integers
 from rotorwatch.models.turbine.installation import AlertRules
@@ -36,8 +37,8 @@ _WEATHER_WINDOWS = 36.0
 _SEASONS_K, _BLIND = 25.0, 2.0
 _FAMILIAR, _FAMILIAR_K = 6, 5.0
 _LUCKY = 0.8
-_BACK = 0.7  # of the limit: an alert does not end where it could be raised again at once
-_REVISED = 0.15  # of its size: a smaller change leaves an alert as it was written
+_REVISED = 0.15  # of its size: a smaller change leaves a shift as it was found
+_FURTHER = 2.0  # a step to this many times a shift is sized anew, and not averaged with it
 _ROW = np.dtype(("<f4", VARIANCE + 1))  # the columns of steps.py
 _ROW_BYTES = _ROW.itemsize
 _MEMORY = 500  # windows, over which the scatter is followed
@@ -96,7 +97,8 @@ class Scatter(msgspec.Struct):
 class ModeBaseline(msgspec.Struct):
     """Windows wait in `waiting` and are tested. Those that leave with no shift raised are learnt.
 
-    `origin_c` is the temperature from which others are counted.
+    `origin_c` is the temperature from which others are counted. `raised` is the shift that shows
+    now, and the last one went in the window `back_from`. Its alert stands for longer.
     """
 
     first: int
@@ -110,6 +112,7 @@ class ModeBaseline(msgspec.Struct):
     range_k: tuple[float, float] = (0.0, 0.0)
     recent: Shift | None = None
     raised: Shift | None = None
+    back_from: int = 0
 
     def ready(self, rules: AlertRules) -> bool:
         return self.scatter.count + self.count_waiting >= rules.baseline_windows
@@ -118,21 +121,31 @@ class ModeBaseline(msgspec.Struct):
     def count_waiting(self) -> int:
         return len(self.waiting) // _ROW_BYTES
 
-    def add(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> int | None:
-        """May set `raised`, or bring it up to date. If it ends, returns the window when it did."""
+    def add(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> LatestSteps | None:
+        """May set `raised`, bring it up to date or clear it. Returns the steps that were tested."""
         conditions = seen.conditions
         if self.origin_c is None and not self.mature:
             self.origin_c = conditions.temperature_c
         regime = self.regression.regime(seen.place, expected)
         row = seen.window, regime, self._warmer_k(conditions), conditions.tide_m or 0.0
         self.waiting += np.array([*row, seen.value, seen.variance], "<f4").tobytes()
-        ended = self._test(seen, expected, rules) if self.scatter.count else None
+        latest = self._test(seen, expected, rules) if self.scatter.count else None
         young = not self.mature
         kept = min(_YOUNG_KEPT, self.scatter.count) if young else expected.kept
         self._learn(self.count_waiting - (DAY if young and self.raised else kept))
         if young and seen.window - self.first >= DAY - 1 and self.scatter.count >= _LEAST_LEARNT:
             self.mature = True
-        return ended
+        return latest
+
+    def clear(self, back_from: int) -> None:
+        """Takes the shift to have gone in a window. Only later ones can raise it again."""
+        self._keep_from(back_from)
+        self.raised = None
+        self.back_from = back_from
+
+    def _keep_from(self, window: int) -> None:
+        earlier = int((_unpacked(self.waiting)[:, WINDOW] < window).sum())
+        self.waiting = self.waiting[_ROW_BYTES * earlier :]
 
     def expected(self, place: Place, conditions: Conditions) -> float | None:
         """The value in these conditions, where they lie in a known regime."""
@@ -208,18 +221,29 @@ class ModeBaseline(msgspec.Struct):
             least += _BLIND * expected.smooth
         tailed = (_NOISE_Z + _TAILS / np.sqrt(lengths)) ** 2
         limits: Floats = np.maximum(np.sqrt(tailed * found[1] + _LASTING_Z**2 * found[2]), least)
-        unknown = np.isnan(_unpacked(self.waiting)[:, WARMER_K])
-        if unknown.any():
-            shares = np.cumsum(unknown[::-1])[lengths - 1] / lengths
-            limits += _SEASONS_K * abs(expected.per_k) * shares
-        return limits
+        return limits + self._seasons(lengths, expected)
 
-    def _test(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> int | None:
+    def _seasons(self, lengths: Integers, expected: Expectation) -> Floats:
+        """What the temperature may have done in the windows that have none."""
+        unknown = np.isnan(_unpacked(self.waiting)[:, WARMER_K])
+        shares: Floats = np.cumsum(unknown[::-1])[lengths - 1] / lengths
+        return _SEASONS_K * abs(expected.per_k) * shares
+
+    def _test(self, seen: Sighting, expected: Expectation, rules: AlertRules) -> LatestSteps | None:
         if not len(lengths := _lengths(self.count_waiting, rules.confirming_windows)):
             return None
         rows, residuals, found = self._steps(lengths, expected)
         sizes, noise, lasting = found
         limits = self._limits(seen.place, lengths, found, expected, rules)
+        latest = LatestSteps(
+            lengths=lengths,
+            sizes=sizes,
+            noise=noise,
+            lasting=lasting,
+            limits=limits,
+            # A baseline that never had a thermometer has the seasons in every shift that it finds.
+            unexplained=self._seasons(lengths, expected) * (self.origin_c is not None),
+        )
 
         def shift(n: int) -> Shift:
             size, std, limit = map(float, (sizes[n], math.sqrt(noise[n] + lasting[n]), limits[n]))
@@ -231,23 +255,26 @@ class ModeBaseline(msgspec.Struct):
                 best = shift(int(np.argmax(beyond * sizes**2 / noise)))
                 self.raised = replace(best, since=_onset(rows, residuals, best.size))
                 self.anchored |= self.mature
-            return None
+            return latest
 
-        towards = sizes * math.copysign(1, raised.size)
-        gone = (towards + 3 * np.sqrt(noise) < abs(raised.size) / 2) & (towards < _BACK * limits)
-        if gone.any():
+        if (gone := latest.rule_out(raised.size)).any():
             recent = slice(-2 * int(lengths[np.argmax(gone)]), None)
-            ended = _onset(rows[recent], residuals[recent] - raised.size, -raised.size)
-            self.waiting = self.waiting[-_ROW_BYTES * int((rows[:, WINDOW] >= ended).sum()) :]
-            self.raised = None
-            return ended
+            self.clear(_onset(rows[recent], residuals[recent] - raised.size, -raised.size))
+            return latest
+        towards = sizes * math.copysign(1, raised.size)
+        further = (towards > _FURTHER * abs(raised.size)) & (towards - abs(raised.size) > limits)
+        if further.any():
+            best = shift(int(np.argmax(further * (sizes - raised.size) ** 2 / noise)))
+            onset = _onset(rows, residuals - raised.size, best.size - raised.size)
+            self.raised = replace(best, since=onset)
+            return latest
         # The size follows the last day, once that differs clearly from what was said.
         within = np.flatnonzero((rows[-lengths, WINDOW] >= raised.since) & (lengths <= 1.5 * DAY))
         for n in within[-1:].tolist():
             reach = max(_REVISED * abs(raised.size), 2 * math.sqrt(noise[n]))
             if abs(sizes[n] - raised.size) > reach and towards[n] > expected.least:
                 self.raised = replace(shift(n), since=raised.since)
-        return None
+        return latest
 
 
 def _unpacked(packed: bytes) -> NDArray[np.float32]:

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from statistics import fmean, median
 
 import msgspec
-from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.baseline import expectations
 from rotorwatch.detectors.baseline.mode import DAY, ModeBaseline, Shift, Sighting
 from rotorwatch.detectors.baseline.regression import place_of
+from rotorwatch.detectors.baseline.watched import WatchedMode
 from rotorwatch.detectors.baseline.wording import shift_alert
 from rotorwatch.detectors.conditions import Conditions
+from rotorwatch.detectors.latch import Symptom
 from rotorwatch.detectors.modal.kinds import (
     EDGEWISE,
     FORE_AFT,
@@ -38,24 +40,12 @@ _EXPECTED = {
 } | dict.fromkeys(EDGEWISE.values(), expectations.BLADE)
 
 
-class WatchedMode(msgspec.Struct):
-    """Sensors of another kind see a slightly different peak, so a baseline keeps to one `source`.
-
-    `strangers` counts the windows in a row that came from another.
-    """
-
-    source: str
-    baseline: ModeBaseline
-    strangers: int = 0
-    alert: Alert | None = None
-
-
 class ModalWatch(msgspec.Struct):
     modes: dict[str, WatchedMode] = msgspec.field(default_factory=dict)
 
     @property
     def alerts(self) -> list[Alert]:
-        return [mode.alert for mode in self.modes.values() if mode.alert]
+        return [alert for mode in self.modes.values() for alert in mode.alerts]
 
     def add(
         self,
@@ -68,7 +58,9 @@ class ModalWatch(msgspec.Struct):
         if not (conditions.running and conditions.steady):
             return []
         place = place_of(conditions, turbine.type.power.rated_kw)
-        news, changed = [], []
+        news: list[Alert] = []
+        tested: dict[ModeKind, float] = {}
+        cleared: list[int] = []
         for kind, scale_hz in scales_hz(turbine, conditions).items():
             found = estimates.get(kind.name)
             if not (found and found.frequency_hz and found.frequency_std_hz and scale_hz):
@@ -81,53 +73,84 @@ class ModalWatch(msgspec.Struct):
             variance = looseness**2 * (_UNDER_HARMONIC if found.harmonic_hz else 1)
             value = math.log(found.frequency_hz / scale_hz)
             seen = Sighting(window_ns // WINDOW_NS, value, variance, place, conditions)
-            before = mode.baseline.raised
-            ended = mode.baseline.add(seen, _EXPECTED[kind], turbine.alerts)
-            if ended is not None and mode.alert:
-                moment = max(to_datetime(ended * WINDOW_NS), mode.alert.since)
-                news.append(replace(mode.alert, ended=moment))
-                mode.alert = None
-            elif (shift := mode.baseline.raised) and (shift is not before or not mode.alert):
-                usual_hz = scale_hz * math.exp(mode.baseline.expected(place, conditions) or 0.0)
-                changed.append((kind, mode, shift, usual_hz))
-        for kind, mode, shift, usual_hz in sorted(changed, key=lambda one: -abs(one[2].size)):
-            if not (mode.alert or self._speaks(kind, shift)):
-                continue
-            raised = (mode.alert and mode.alert.raised) or to_datetime(window_ns + WINDOW_NS)
-            causes = self._causes(kind, shift, turbine)
-            elsewhere = causes and not any(cause.is_in(kind.component) for cause in causes)
-            if elsewhere and not mode.alert and self.alerts:
-                continue  # it only follows a change that is raised already
-            mode.alert = shift_alert(kind, shift, usual_hz, causes, conditions, raised)
-            news.append(mode.alert)
+            was_showing = mode.showing
+            news += mode.add(seen, _EXPECTED[kind], turbine.alerts)
+            tested[kind] = scale_hz
+            if was_showing and not mode.showing:
+                cleared.append(mode.baseline.back_from)
+        if cleared:
+            self._clear_followers(max(cleared))
+        shifts = {kind: shift for kind in tested if (shift := self._shift(kind))}
+        for kind, shift in sorted(shifts.items(), key=lambda one: -abs(one[1].size)):
+            mode = self.modes[kind.name]
+            if mode.showing or self._speaks(kind, shift, turbine):
+                write = partial(
+                    self._alert, kind, shift, tested[kind], window_ns, conditions, turbine
+                )
+                news += mode.faulty(window_ns, Symptom(size=shift.size, write=write))
         return news
+
+    def _shift(self, kind: ModeKind) -> Shift | None:
+        mode = self.modes.get(kind.name)
+        return mode.baseline.raised if mode else None
+
+    def _clear_followers(self, back_from: int) -> None:
+        """A mode that followed another's shift is slower to show that it has gone. It must not
+        take the alert over, so it needs new evidence of its own."""
+        for mode in self.modes.values():
+            if mode.baseline.raised and not mode.showing:
+                mode.baseline.clear(back_from)
+
+    def _alert(
+        self,
+        kind: ModeKind,
+        shift: Shift,
+        scale_hz: float,
+        window_ns: int,
+        conditions: Conditions,
+        turbine: Turbine,
+    ) -> Alert:
+        place = place_of(conditions, turbine.type.power.rated_kw)
+        expected = self.modes[kind.name].baseline.expected(place, conditions)
+        usual_hz = scale_hz * math.exp(expected or 0.0)
+        causes = self._causes(kind, shift, turbine)
+        raised = to_datetime(window_ns + WINDOW_NS)
+        return shift_alert(kind, shift, usual_hz, causes, conditions, raised)
 
     def _watched(self, kind: ModeKind, found: ModeEstimate, window_ns: int) -> WatchedMode | None:
         source = found.channel.removesuffix("_ss").removesuffix("_fa")
         mode = self.modes.get(kind.name)
         if mode and mode.source != source:
             mode.strangers += 1
-            if mode.alert or mode.strangers < min(DAY, mode.baseline.scatter.count):
+            if mode.alerts or mode.strangers < min(DAY, mode.baseline.scatter.count):
                 return None
             mode = None
         # Records without dates say nothing of the time between them and those that have dates.
-        if mode and not mode.alert and mode.baseline.first * WINDOW_NS < DATED_FROM_NS <= window_ns:
+        undated = mode and mode.baseline.first * WINDOW_NS < DATED_FROM_NS <= window_ns
+        if mode and undated and not mode.alerts:
             mode = None
         if mode is None:
             mode = self.modes[kind.name] = WatchedMode(source, ModeBaseline(window_ns // WINDOW_NS))
         mode.strangers = 0
         return mode
 
-    def _speaks(self, kind: ModeKind, shift: Shift) -> bool:
-        """The fore-aft mode would only repeat, less surely, what the side-side mode says. And the
-        blades share their modes, so two follow a changed one part of the way."""
-        if kind is FORE_AFT:
-            return SIDE_SIDE.name not in self.modes
-        sisters = [
-            self.modes.get(one.name) for one in EDGEWISE.values() if kind in EDGEWISE.values()
-        ]
-        raised = (found for mode in sisters if mode and (found := mode.baseline.raised))
-        return not any(_FOLLOWS * other.size / shift.size > 1 for other in raised)
+    def _speaks(self, kind: ModeKind, shift: Shift, turbine: Turbine) -> bool:
+        """Whether a shift gets an alert of its own.
+
+        The fore-aft mode would only repeat, less surely, what the side-side mode says. The blades
+        share their modes, so two follow a changed one part of the way. And a shift that fits only
+        a cause in another part follows a change that is raised already.
+        """
+        if kind is FORE_AFT and SIDE_SIDE.name in self.modes:
+            return False
+        if kind in EDGEWISE.values():
+            sisters = filter(None, map(self._shift, EDGEWISE.values()))
+            if any(_FOLLOWS * other.size / shift.size > 1 for other in sisters):
+                return False
+        if not any(mode.showing for mode in self.modes.values()):
+            return True
+        causes = self._causes(kind, shift, turbine)
+        return not causes or any(cause.is_in(kind.component) for cause in causes)
 
     def _causes(self, kind: ModeKind, shift: Shift, turbine: Turbine) -> list[Cause] | None:
         """From how all modes have moved over the same time. None without a model."""

@@ -57,11 +57,13 @@ class Sighting(msgspec.Struct, frozen=True, array_like=True):
 
 class Disbonds(msgspec.Struct, omit_defaults=True):
     """By blade. The detector is not believed of a fault that began before an inspection found the
-    blade sound. It sees only what has grown since its baseline, when a disbond had `base_m`."""
+    blade sound. It sees only what has grown since its baseline, when a disbond had `base_m`.
+    `looked` is when it last looked in vain for a disbond whose alert still stood."""
 
     sightings: dict[str, list[Sighting]] = msgspec.field(default_factory=dict)
     sound_ns: dict[str, int] = msgspec.field(default_factory=dict)
     base_m: dict[str, float] = msgspec.field(default_factory=dict)
+    looked: dict[str, Loaded] = msgspec.field(default_factory=dict)
 
     def take(self, edits: Sequence[Edit], books: Books, rotor: RotorWatch, load: str) -> bool:
         """Returns whether any of the edits bears on a disbond."""
@@ -82,18 +84,26 @@ class Disbonds(msgspec.Struct, omit_defaults=True):
         return self.sightings != before
 
     def detect(self, end_ns: int, books: Books, rotor: RotorWatch, load: str, tested: bool) -> None:
-        """After a window, in which the rotor may have been `tested`."""
+        """After a window, in which the rotor may have been `tested`.
+
+        Lengths are read only while a disbond shows. They are kept for as long as its alert stands,
+        so that the advice does not come and go with it.
+        """
+        standing = {alert.component for alert in rotor.alerts if alert.kind == "disbond"}
         raised = {
             alert.component
-            for alert in rotor.alerts
+            for alert in rotor.showing
             if alert.kind == "disbond"
             and to_ns(alert.since) > self.sound_ns.get(alert.component, -1)
         }
         for blade in get_args(Blade):
             seen = self.sightings.get(blade, [])
             last_ns = max((one.loaded.at_ns for one in seen if one.detected), default=None)
-            if blade not in raised and last_ns:
+            if blade not in standing and last_ns:
                 self.sightings[blade] = [one for one in seen if not one.detected]
+            elif blade not in raised and last_ns and tested:
+                if rotor.status().blades[blade].disbond_m.value is not None:
+                    self.looked[blade] = Loaded.of(end_ns, books, f"{blade}_{load}")
             elif blade in raised and tested and end_ns - (last_ns or 0) >= _APART_NS:
                 size = rotor.status().blades[blade].disbond_m
                 if size.value and size.high and rotor.law:
@@ -115,6 +125,8 @@ class Disbonds(msgspec.Struct, omit_defaults=True):
                 Reading(s.size_m, s.error, s.loaded.until(now, account), s.detected) for s in seen
             ]
             watched = any(one.detected and one.since < _FRESH_YEARS for one in readings)
+            if (looked := self.looked.get(blade)) and any(one.detected for one in seen):
+                watched |= looked.until(now, account) < _FRESH_YEARS
             forecast = account and account.plain_forecast
             # A wrong yearly load misleads only where it has been used to learn the growth.
             error = min(forecast.sampling, 1.0) if forecast and len(seen) > 1 else 0.0

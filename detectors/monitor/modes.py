@@ -50,6 +50,8 @@ def _status(turbine: Turbine, kind: ModeKind, latest: LatestMode, watch: ModalWa
         deviation = found.frequency_hz / reference_hz - 1
     baseline = mode.baseline if (mode := watch.modes.get(kind.name)) else None
     check, baseline_hz, caveat = _against(baseline, turbine, kind, conditions)
+    if mode and mode.alerts:
+        check = "shifted"
     shift = (
         (baseline.raised or baseline.recent)
         if baseline and baseline.ready(turbine.alerts)

@@ -6,13 +6,14 @@ from statistics import median_high
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.conditions import Conditions
+from rotorwatch.detectors.latch import Latch
 from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_datetime
 from rotorwatch.detectors.rotor import baseline, sequential
 from rotorwatch.detectors.rotor.diagnosis import Averages, Finding, diagnose
+from rotorwatch.detectors.rotor.following import Followed, Raised, large, measure
 from rotorwatch.detectors.rotor.indicators import WEIGHT, Indicators, indicators
 from rotorwatch.detectors.rotor.observation import RotorWindow
 from rotorwatch.detectors.rotor.report import alert_of
@@ -30,22 +31,15 @@ _ROUND = sequential.FEWEST_WINDOWS  # windows between diagnoses
 _PATIENCE = 3 * _ROUND  # for a finding that is not settled
 _ROUNDS_TO_END = 2
 _RENAMED_WITHIN = timedelta(days=1)
-_UPDATED_BY = 0.15  # of its size: a smaller change leaves an alert as it was written
-
-
-class _Raised(msgspec.Struct, array_like=True):
-    """`least` is the smallest size, in its lead's own measure, at which it has been found."""
-
-    finding: Finding
-    alert: Alert
-    written: float
-    least: float
-    missed: int = 0
+_UPDATED_BY = 0.15  # of its size: a smaller change leaves a finding as it was written
 
 
 class RotorWatch(msgspec.Struct):
     """`packed` has a record for each of `names`. `averaged` counts the windows since the averages
-    last began, and `outside` says whether the last window's conditions were unfamiliar."""
+    last began, and `outside` says whether the last window's conditions were unfamiliar.
+
+    `raised` has the findings that show now. `followed` has their alerts, which stand for longer.
+    """
 
     names: list[str] = msgspec.field(default_factory=list)
     packed: bytes = b""
@@ -53,18 +47,28 @@ class RotorWatch(msgspec.Struct):
     law: tuple[float, float, dict[str, float]] | None = None
     averaged: int = 0
     outside: bool = False
-    raised: dict[str, _Raised] = msgspec.field(default_factory=dict)
+    raised: dict[str, Raised] = msgspec.field(default_factory=dict)
     onsets: dict[str, int] = msgspec.field(default_factory=dict)
+    followed: dict[str, Followed] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, raised in self._showing().items():
+            if name not in self.followed:  # as version 0.1.0 stored it
+                self.followed[name] = Followed(raised, latch=Latch.holding(raised.alert))
 
     @property
     def alerts(self) -> list[Alert]:
+        return [alert for each in self.followed.values() for alert in each.latch.alerts]
+
+    @property
+    def showing(self) -> list[Alert]:
+        """The faults that show now, each since its latest onset."""
         return [each.alert for each in self.raised.values()]
 
     @property
     def distrusted(self) -> set[str]:
         """The gauges that read wrong now. Their alerts stand for longer."""
-        found = (each.alert for each in self.raised.values())
-        return {alert.subject for alert in found if alert.kind == "sensor_drift"}
+        return {alert.subject for alert in self.showing if alert.kind == "sensor_drift"}
 
     def status(self) -> RotorStatus:
         rows = np.frombuffer(self.packed, _ROW)
@@ -115,9 +119,15 @@ class RotorWatch(msgspec.Struct):
         if tested.any():
             sequential.fade(table)
         self.packed = table.tobytes()
-        if tested.any() and self.averaged % _ROUND == 0 and (self.raised or table["moved"].any()):
-            return self._review(Averages(self.names, table), window_ns, conditions.temperature_c)
-        return []
+        if not tested.any() or self.averaged % _ROUND:
+            return []
+        if not (self.alerts or table["moved"].any()):
+            return []
+        averages = Averages(self.names, table)
+        findings = {each.key: each for each in diagnose(averages, self._law(), self.raised)}
+        self._review(averages, findings, window_ns, conditions.temperature_c)
+        measured = {name for name, flag in zip(watched.names, tested, strict=True) if flag}
+        return self._follow(averages, findings, measured, window_ns)
 
     def expected(self, seen: RotorWindow, conditions: Conditions) -> dict[str, Floats]:
         """What the baseline has for each indicator that it has learnt, in a window's conditions."""
@@ -171,17 +181,18 @@ class RotorWatch(msgspec.Struct):
                 sequential.forget(rows)
                 self.averaged = 0
 
-    def _review(self, averages: Averages, window_ns: int, air_c: float | None) -> list[Alert]:
-        law, now = self._law(), to_datetime(window_ns + WINDOW_NS)
-        findings = {each.key: each for each in diagnose(averages, law, self.raised)}
-        news = []
+    def _review(
+        self, averages: Averages, findings: dict[str, Finding], window_ns: int, air_c: float | None
+    ) -> None:
+        """Brings `raised` up to date."""
+        now = to_datetime(window_ns + WINDOW_NS)
         for key, old in list(self.raised.items()):
             old.missed = old.missed + 1 if _over(old, findings, averages, now) else 0
             if old.missed >= _ROUNDS_TO_END:
-                news.append(replace(self.raised.pop(key).alert, ended=now))
+                del self.raised[key]
         ending = {old.finding.lead for old in self.raised.values() if old.missed}
         for key, finding in findings.items():
-            names, size = (finding.lead, *finding.others), _measure(averages, finding)[0]
+            names, size = (finding.lead, *finding.others), measure(averages, finding)[0]
             if known := self.raised.get(key):
                 alike = finding.lead == known.finding.lead
                 least = known.least = min(known.least, size, key=abs) if alike else size
@@ -193,8 +204,26 @@ class RotorWatch(msgspec.Struct):
                 continue
             else:
                 since, raised, least = self._onset(finding, averages), now, size
-            news.append(alert_of(averages, finding, law, air_c, since, raised))
-            self.raised[key] = _Raised(finding, news[-1], size, least)
+            alert = alert_of(averages, finding, self._law(), air_c, since, raised)
+            self.raised[key] = Raised(finding, alert, size, least)
+
+    def _showing(self) -> dict[str, Raised]:
+        """By the alert's kind and subject. Of two findings that share those, the named one."""
+        ordered = sorted(self.raised.values(), key=lambda each: each.finding.cause != "unknown")
+        return {f"{each.alert.kind}/{each.alert.subject}": each for each in ordered}
+
+    def _follow(
+        self, averages: Averages, findings: dict[str, Finding], measured: set[str], window_ns: int
+    ) -> list[Alert]:
+        """Returns the alerts that are news. `measured` names the indicators tested just now."""
+        news = []
+        showing = self._showing()
+        for name, followed in self.followed.items():
+            if name not in showing and followed.raised.finding.lead in measured:
+                news += followed.absent(window_ns, averages, findings)
+        for name, raised in showing.items():
+            followed = self.followed.setdefault(name, Followed(raised))
+            news += followed.present(window_ns, raised, averages)
         return news
 
     def _onset(self, finding: Finding, averages: Averages) -> datetime:
@@ -208,12 +237,10 @@ class RotorWatch(msgspec.Struct):
 
     def _ripe(self, finding: Finding, averages: Averages) -> bool:
         """The averages bear the test out, and have had time to settle a doubt."""
-        change, deviation = averages.change(finding.lead, finding.blade)
-        large = abs(change) > averages.read(finding.lead, "smallest") / 2 + 2 * deviation
-        return large and (finding.settled or self.averaged >= _PATIENCE)
+        return large(averages, finding) and (finding.settled or self.averaged >= _PATIENCE)
 
 
-def _over(old: _Raised, findings: dict[str, Finding], averages: Averages, now: datetime) -> bool:
+def _over(old: Raised, findings: dict[str, Finding], averages: Averages, now: datetime) -> bool:
     """Whether the fault has gone, or has a better name.
 
     One that is not measured, that shows less in today's wind, or that a later one hides, has not.
@@ -227,17 +254,5 @@ def _over(old: _Raised, findings: dict[str, Finding], averages: Averages, now: d
             old.finding.cause == "unknown" or now - (old.alert.raised or now) < _RENAMED_WITHIN
         )
         return doubtful or any(each.gauge == old.finding.gauge for each in heirs)
-    size, deviation = _measure(averages, old.finding)
+    size, deviation = measure(averages, old.finding)
     return size * math.copysign(1, old.least) + 1.5 * deviation < abs(old.least) / 2
-
-
-def _measure(averages: Averages, finding: Finding) -> tuple[float, float]:
-    """The lead's change and its standard deviation, in a unit that the wind changes little."""
-    change, deviation = averages.change(finding.lead, finding.blade)
-    unit = math.nan
-    if finding.cause in FAULTS:
-        unit = averages.effect(finding.lead, finding.cause)
-    if not abs(unit) > 0:
-        unit = averages.read(finding.lead, "common") if finding.lead.endswith("swing") else 1.0
-    change = change if finding.cause != "unknown" else abs(change)
-    return change / (unit or 1.0), deviation / abs(unit or 1.0)

@@ -45,8 +45,14 @@ class _History(msgspec.Struct, array_like=True):
     episodes: dict[SensorKind, Episode] = msgspec.field(default_factory=dict)
 
     def active(self, kind: SensorKind) -> Episode | None:
+        """While a spell of the fault is going on."""
         episode = self.episodes.get(kind)
         return episode if episode and episode.alert else None
+
+    def hint(self, kind: SensorKind, window_ns: int) -> list[Alert]:
+        """Notes a sign of a fault that is too brief to raise an alert, but keeps one standing."""
+        episode = self.episodes.get(kind)
+        return episode.latch.set_back(window_ns) if episode else []
 
 
 class _Gauge(msgspec.Struct, array_like=True):
@@ -65,7 +71,7 @@ class _Window:
     statistics: Mapping[str, "Statistics"]
     conditions: Conditions
     roles: Mapping[str, Role]
-    news: list[Alert | None] = field(default_factory=list)
+    news: list[Alert] = field(default_factory=list)
 
     @property
     def works(self) -> bool:
@@ -94,7 +100,7 @@ class SensorWatch(msgspec.Struct):
     @property
     def alerts(self) -> list[Alert]:
         episodes = (e for history in self.histories.values() for e in history.episodes.values())
-        return [episode.alert for episode in episodes if episode.alert]
+        return [alert for episode in episodes for alert in episode.latch.alerts]
 
     def add(
         self,
@@ -138,15 +144,14 @@ class SensorWatch(msgspec.Struct):
         if window.works and self.distrusted.isdisjoint(_EXPLAINING):
             self._drifting(window, whole)
         self.distrusted |= {n for n in self.gauges if self.histories[n].active("sensor_drift")}
-        return [alert for alert in window.news if alert]
+        return window.news
 
     def _report(
         self, window: _Window, name: str, kind: SensorKind, sign: str, since: int, **figures: float
     ) -> None:
         episode = self.histories[name].episodes.setdefault(kind, Episode())
         episode.figures |= figures
-        now_ns = window.start_ns + WINDOW_NS
-        window.news.append(episode.faulty(kind, sign, window.roles[name], since, now_ns))
+        window.news += episode.faulty(kind, sign, window.roles[name], since, window.start_ns)
 
     def _flawed(self, window: _Window, name: str, flaw: Flaw) -> None:
         history, kind = self.histories[name], flaw.kind
@@ -174,6 +179,8 @@ class SensorWatch(msgspec.Struct):
         patience = max(_ABSENT if in_step else _DAY, 3 * history.pause)
         if history.absent >= patience and history.seen >= (_KNOWN if in_step else _DAY):
             self._report(window, name, "sensor_dead", "absent", history.last_ns + WINDOW_NS)
+        elif window.conditions.running and 2 * history.absent >= patience:
+            window.news += history.hint("sensor_dead", window.start_ns)
 
     def _lifeless(self, window: _Window, name: str, found: "Statistics") -> bool:
         """Whether a channel that always moved now stands still, or a gauge shows almost nothing."""
@@ -192,6 +199,8 @@ class SensorWatch(msgspec.Struct):
                 since_ns = window.start_ns - (history.still - 1) * WINDOW_NS
                 self._report(window, name, "sensor_stuck", "stuck", since_ns, value=found.minimum)
                 self.distrusted.add(name)
+            elif must_move:
+                window.news += history.hint("sensor_stuck", window.start_ns)
             return True
         noise = dead.figures.get("noise", 0.0) if dead else 0.0
         faint = window.works and history.lively >= _KNOWN and spread < _FAINT * history.least_spread
@@ -210,15 +219,17 @@ class SensorWatch(msgspec.Struct):
         return False
 
     def _recovering(self, window: _Window, name: str, spikes: bool) -> None:
+        found = window.statistics[name]
         for kind, episode in self.histories[name].episodes.items():
             if kind == "sensor_spikes":
                 shows = not spikes
             elif kind == "sensor_stuck":
-                shows = _spread(window.statistics[name]) > 0
+                shows = _spread(found) > 0
             else:
                 shows = window.conditions.running and kind != "sensor_drift"
             if shows:
-                window.news.append(episode.sound(window.start_ns))
+                episode.note_range(found.minimum, found.maximum)
+                window.news += episode.sound(window.start_ns, window.conditions.running)
 
     def _drifting(self, window: _Window, names: list[str]) -> None:
         c, yaw = window.conditions, window.statistics.get("yaw")
@@ -273,12 +284,17 @@ class SensorWatch(msgspec.Struct):
                 figures = {"offset": own.offset, "gain": math.exp(own.gain), "limits": abs(score)}
                 since_ns = gauge.calm_ns + WINDOW_NS
                 self._report(window, name, "sensor_drift", sign, since_ns, **figures)
+            else:
+                window.news += self.histories[name].hint("sensor_drift", window.start_ns)
             return
         gauge.strikes -= (gauge.strikes > 0) - (gauge.strikes < 0)
         calm = abs(score) < 0.5
         if calm and not gauge.strikes:
             gauge.calm_ns = window.start_ns
-        if episode and not calm:
-            episode.quiet = max(episode.quiet - 1, 0)
-        elif episode and own.load >= 0.8 * gauge.load:  # a wrong gain hides at a lower load
-            window.news.append(episode.sound(window.start_ns))
+        if (known := self.histories[name].episodes.get("sensor_drift")) is None:
+            return
+        if not calm:
+            known.quiet = max(known.quiet - 1, 0)
+            window.news += known.latch.doubtful(window.start_ns)
+        elif own.load >= 0.8 * gauge.load:  # a wrong gain hides at a lower load
+            window.news += known.sound(window.start_ns, running=True)

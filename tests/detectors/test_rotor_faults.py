@@ -178,7 +178,9 @@ def test_a_fault_is_named_sized_dated_raised_once_and_ended(named, model):
         assert alert.evidence["size"] is None
     stored = msgspec.msgpack.encode((rotor.watch, rotor.watch.status()))
     assert msgspec.msgpack.decode(stored, type=tuple[RotorWatch, RotorStatus])[0] == rotor.watch
-    assert rotor.run(30) == []
+    assert rotor.run(30) == [named]
+    assert rotor.watch.showing == []
+    assert rotor.run(DAY) == []
     assert len({(each.kind, each.subject, each.since) for each in rotor.news}) == 1
     assert [bool(each.ended) for each in rotor.news].count(True) == 1
 
@@ -208,11 +210,11 @@ def test_a_second_fault_joins_the_first_and_does_not_end_it():
     rotor, disbond = learnt(), {"torsion_16m": 1.05}
     rotor.run(DAY + 30, gain=disbond)
     assert rotor.run(36, gain=disbond, kg=400)[1:] == [("ice", "rotor")]
-    assert rotor.run(36, gain=disbond, pitch=(0, 1, 0)) == [
+    assert rotor.run(DAY + 36, gain=disbond, pitch=(0, 1, 0)) == [
         ("disbond", "blade2"),
         ("pitch_offset", "blade2"),
     ]
-    assert rotor.run(36, gain=disbond) == [("disbond", "blade2")]
+    assert rotor.run(DAY + 36, gain=disbond) == [("disbond", "blade2")]
 
 
 def test_an_alert_outlasts_a_stop_and_the_loss_of_its_gauge():

@@ -280,13 +280,14 @@ def misread(*names, gain=1.0, offset=0.0, spread=1.0):
     return alter
 
 
-def test_spikes_now_and_then_are_one_alert_that_ends_a_day_after_the_last():
+def test_spikes_now_and_then_are_one_alert_that_outlasts_three_of_their_pauses():
     site = Site(0.1)
     first = site.now
     for _ in range(7):
         site.run(1, flaws=Flaw("sensor_spikes", 0, 2, 9e4, 2))
         sound_from = site.now
         site.run(DAY - 1)
+    site.run(2 * (DAY - 1) - 1)
     assert site.active == [("sensor_spikes", TOWER)]
     site.run(1)
     assert {(alert.since, alert.component) for alert in site.told} == {(first, "tower")}
