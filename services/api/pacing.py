@@ -1,4 +1,4 @@
-"""A request's body has to keep coming, and each request that is turned away is counted."""
+"""How long a slow client is waited for, and the timeout of a request's body."""
 
 import asyncio
 import time
@@ -8,52 +8,27 @@ from fastapi import FastAPI, HTTPException
 from prometheus_client import CollectorRegistry, Counter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rotorwatch.services.api.access import FRAMES
-
 STALL_S = 20.0
 """The longest pause within a request or an answer. TCP resends several times within it."""
 
 SLOWEST_BYTES_PER_S = 250
 """2 kbit/s, a fifth of a GSM data call. Without a floor, a byte now and then would never stall."""
 
-Reason = Literal[
-    "busy",
-    "too_large",
-    "forbidden",
-    "unavailable",
-    "cut_short",
-    "stalled_body",
-    "stalled_headers",
-    "stalled_answer",
-]
-
-# Frames that get one of these never reach `rotorwatch_frames_total`.
-_FRAMES_TURNED_AWAY: dict[int, Reason] = {
-    400: "cut_short",
-    401: "forbidden",
-    403: "forbidden",
-    413: "too_large",
-    429: "busy",
-    500: "unavailable",
-    503: "unavailable",
-}
+Stage = Literal["headers", "body", "answer"]
 
 
-class TurnedAway:
-    """The count of requests that were not served, by their reason."""
+class Timeouts:
+    """The count of clients that were given up, by what they were waited for."""
 
-    def __init__(self, registry: CollectorRegistry) -> None:
+    def __init__(self, registry: CollectorRegistry | None) -> None:
         self._counter = Counter(
-            "rotorwatch_http_turned_away",
-            "Requests that timed out, and posts of frames that were refused whole.",
-            ["reason"],
-            registry=registry,
+            "rotorwatch_http_timeouts", "Requests that stalled.", ["stage"], registry=registry
         )
-        for reason in get_args(Reason):
-            self._counter.labels(reason)
+        for stage in get_args(Stage):
+            self._counter.labels(stage)
 
-    def count(self, reason: Reason) -> None:
-        self._counter.labels(reason).inc()
+    def count(self, stage: Stage) -> None:
+        self._counter.labels(stage).inc()
 
 
 class Patience:
@@ -68,42 +43,33 @@ class Patience:
 
 
 def keep_pace(app: FastAPI, registry: CollectorRegistry) -> None:
-    """Call it after all other middleware is added, so that it sees their refusals too."""
-    app.state.turned_away = TurnedAway(registry)
-    app.add_middleware(_Pacing, turned_away=app.state.turned_away)
+    """Makes every route answer 408 to a body that stalls."""
+    app.state.timeouts = Timeouts(registry)
+    app.add_middleware(_Pacing, timeouts=app.state.timeouts)
+
+
+def timeouts_of(app: FastAPI) -> Timeouts:
+    """Of an app that keeps no pace, they are in no registry."""
+    return getattr(app.state, "timeouts", None) or Timeouts(None)
 
 
 class _Pacing:
-    def __init__(self, app: ASGIApp, turned_away: TurnedAway) -> None:
+    def __init__(self, app: ASGIApp, timeouts: Timeouts) -> None:
         self._app = app
-        self._turned_away = turned_away
+        self._timeouts = timeouts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return await self._app(scope, receive, send)
-        feeding = scope["method"] == "POST" and scope["path"] == FRAMES
-
-        async def counting(message: Message) -> None:
-            starts = message["type"] == "http.response.start"
-            if starts and message["status"] == 408:
-                self._turned_away.count("stalled_body")
-            elif starts and feeding and message["status"] in _FRAMES_TURNED_AWAY:
-                self._turned_away.count(_FRAMES_TURNED_AWAY[message["status"]])
-            await send(message)
-
-        try:
-            await self._app(scope, _PacedBody(receive), counting)
-        except Exception:  # the 500 is sent from further out
-            if feeding:
-                self._turned_away.count("unavailable")
-            raise
+        if scope["type"] == "http":
+            receive = _PacedBody(receive, self._timeouts)
+        await self._app(scope, receive, send)
 
 
 class _PacedBody:
     """An ASGI `receive` that gives up on a sender. Only the time spent waiting for it counts."""
 
-    def __init__(self, receive: Receive) -> None:
+    def __init__(self, receive: Receive, timeouts: Timeouts) -> None:
         self._receive = receive
+        self._timeouts = timeouts
         self._patience = Patience()
         self._whole = False
 
@@ -115,6 +81,7 @@ class _PacedBody:
             async with asyncio.timeout(self._patience.left_s):
                 message = await self._receive()
         except TimeoutError:
+            self._timeouts.count("body")
             detail = (
                 f"body: it stalled for {STALL_S:g} s, or came at under {SLOWEST_BYTES_PER_S} bytes "
                 "a second. Nothing of it was stored. Send it again."

@@ -5,12 +5,19 @@ import logging
 import socket
 import ssl
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
 
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.api.connections import PacedConnection
+from rotorwatch.services.api.pacing import timeouts_of
+
+LAST_WORK_S = 6
+"""At a stop, requests in hand get this long. Docker kills a container after 10 s. What is cut off
+was not acknowledged, so its sender repeats it."""
 
 log = logging.getLogger("rotorwatch")
 
@@ -76,5 +83,13 @@ class Exposure:
 
     def server(self, app: FastAPI) -> uvicorn.Server:
         files = {"ssl_certfile": self.certificate, "ssl_keyfile": self.key}
-        config = uvicorn.Config(app, log_level="warning", access_log=False, **files)  # type: ignore[arg-type]
+        config = uvicorn.Config(
+            app,
+            http=partial(PacedConnection, timeouts=timeouts_of(app)),  # type: ignore[arg-type]
+            ws="none",
+            timeout_graceful_shutdown=LAST_WORK_S,
+            log_level="warning",
+            access_log=False,
+            **files,  # type: ignore[arg-type]
+        )
         return uvicorn.Server(config)
