@@ -20,9 +20,10 @@ from rotorwatch.services.store.tokens import Tokens
 try:
     from asyncua import ua
     from asyncua.crypto.permission_rules import User, UserRole
-    from asyncua.server.server import Server
     from asyncua.ua.attribute_ids import AttributeIds
     from asyncua.ua.status_codes import StatusCodes
+
+    from rotorwatch.services.plant.opcua_security import GuardedServer
 except ImportError:
     raise InputError("--opcua-port needs its extra: install rotorwatch[opcua].") from None
 
@@ -33,12 +34,16 @@ RENEWED_S = 2.0
 class _Doorkeeper:
     """Nobody is an administrator. Where there are tokens, the password is one that may read."""
 
-    def __init__(self, tokens: Tokens) -> None:
+    def __init__(self, tokens: Tokens, encrypted_only: bool) -> None:
         self._tokens = tokens
+        self._encrypted_only = encrypted_only
 
     def get_user(
         self, _: Any, username: Any = None, password: Any = None, certificate: Any = None
     ) -> Any:
+        # GuardedServer refuses these sooner, but leans on parts of asyncua that may change.
+        if self._encrypted_only and not certificate:
+            return None
         try:
             token = self._tokens.holder(password) if isinstance(password, str) else None
             admitted = (token and token.role != "feed") or not self._tokens.all()
@@ -66,7 +71,8 @@ class _Offer:
 
     async def _start(self, port: int) -> str:
         exposure = self._exposure
-        self._server = server = Server(user_manager=_Doorkeeper(self._board.fleet.store.tokens))  # type: ignore[arg-type]
+        doorkeeper = _Doorkeeper(self._board.fleet.store.tokens, bool(exposure.certificate))
+        self._server = server = GuardedServer(user_manager=doorkeeper)  # type: ignore[arg-type]
         await server.init()
         host = f"[{exposure.host}]" if ":" in exposure.host else exposure.host
         server.set_endpoint(f"opc.tcp://{host}:{port}/")
