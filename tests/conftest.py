@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import broker
+from rotorwatch.services.cli.live import prepare
 from rotorwatch.services.cli.main import main
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
@@ -51,6 +52,13 @@ def pytest_runtest_makereport():
 def own_cache(tmp_path_factory):
     """Reference modes are computed afresh for each run of the tests, and stay out of the home."""
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def compiled(own_cache):
+    """Puts the monitor's kernels on disk, with no time limit. Otherwise each process that a test
+    starts in a fresh clone would compile them at the same time, while the test waits."""
+    prepare(Farm(new_type="nrel-5mw-land"))
 
 
 @pytest.fixture(scope="session")

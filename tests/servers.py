@@ -14,12 +14,26 @@ from broker import free_port
 
 COMMAND = (sys.executable, "-c", "from rotorwatch.services.cli.main import main; main()")
 
+# A time limit is there to end a test that hangs, not to judge speed. This one is for calls that
+# take a plain timeout, and leaves room for compiling on a machine that is busy with other work.
+PATIENCE_S = 900
 
-def until(condition, timeout_s=120, what=None):
-    """The condition's first true value."""
-    deadline = time.monotonic() + timeout_s
+
+def slowdown():
+    """How many times longer work takes now than on an idle machine."""
+    return max(os.getloadavg()[0] / os.cpu_count(), 1.0)
+
+
+def until(condition, timeout_s=240, what=None):
+    """The condition's first true value. `timeout_s` is for an idle machine, and a busy one gets
+    as much longer as it is slower."""
+    spent_s = 0.0
+    last_s = time.monotonic()
     while not (found := condition()):
-        assert time.monotonic() < deadline, what() if what else f"still waiting for {condition}"
+        now_s = time.monotonic()
+        spent_s += (now_s - last_s) / slowdown()
+        last_s = now_s
+        assert spent_s < timeout_s, what() if what else f"still waiting for {condition}"
         time.sleep(0.1)
     return found
 

@@ -1,5 +1,6 @@
-"""A real Apache Kafka broker on loopback, as one KRaft node: `make kafka`, and the tests' own.
+"""A real Apache Kafka broker on loopback, as one KRaft node.
 
+`python deploy/kafka/broker.py` or `make kafka` starts one, and the tests start their own.
 It needs Java 17 or newer. Maven fetches its jars the first time.
 """
 
@@ -8,8 +9,10 @@ import base64
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from collections.abc import Mapping
@@ -18,7 +21,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 JARS = HERE.parents[1] / "build" / "kafka"
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-_PATIENCE_S = 120
+_PATIENCE_S = 600  # it starts in seconds, unless the machine is very busy
 
 
 def missing() -> str | None:
@@ -35,16 +38,30 @@ def _resolved() -> bool:
 
 
 def _resolve() -> None:
-    if not _resolved():
-        shutil.rmtree(JARS, ignore_errors=True)
-        options = ["-DincludeScope=runtime", f"-DoutputDirectory={JARS}"]
-        subprocess.run(["mvn", "-q", "-B", "-f", HERE / "pom.xml", _COPY, *options], check=True)
-        shutil.copy(HERE / "pom.xml", JARS)
+    """Several processes may do this at once, so the jars appear all together or not at all."""
+    if _resolved():
+        return
+    JARS.parent.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=JARS.parent) as scratch:
+        fetched = Path(scratch) / "jars"
+        options = ["-DincludeScope=runtime", f"-DoutputDirectory={fetched}"]
+        maven = shutil.which("mvn") or "mvn"  # on Windows it is mvn.cmd, which needs its full name
+        subprocess.run([maven, "-q", "-B", "-f", HERE / "pom.xml", _COPY, *options], check=True)
+        shutil.copy(HERE / "pom.xml", fetched)
+        if not _resolved():
+            shutil.rmtree(JARS, ignore_errors=True)
+            fetched.rename(JARS)
 
 
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return int(listener.getsockname()[1])
+
+
+def _escaped(text: str) -> str:
+    """Java reads settings as Latin-1, and a folder's name may have any letter."""
+    units = struct.iter_unpack(">H", text.encode("utf-16-be"))
+    return "".join(chr(unit) if unit < 128 else f"\\u{unit:04x}" for (unit,) in units)
 
 
 class Broker:
@@ -61,7 +78,7 @@ class Broker:
         settings: Mapping[str, object] | None = None,
     ) -> None:
         self.address, self.log = f"127.0.0.1:{port}", folder / "broker.log"
-        self._folder = folder
+        self.data = folder / "data"
         self._process: subprocess.Popen[bytes] | None = None
         folder.mkdir(parents=True, exist_ok=True)
         ports = {"PLAINTEXT": port, **(listeners or {})}
@@ -77,7 +94,7 @@ class Broker:
             "advertised.listeners": addresses,
             "listener.security.protocol.map": f"{protocols},CONTROLLER:PLAINTEXT",
             "inter.broker.listener.name": "PLAINTEXT",
-            "log.dirs": (folder / "data").resolve().as_posix(),
+            "log.dirs": self.data.resolve().as_posix(),
             "offsets.topic.replication.factor": 1,
             "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
@@ -88,33 +105,45 @@ class Broker:
             **(settings or {}),
         }
         self._properties = folder / "server.properties"
-        self._properties.write_text("".join(f"{k}={v}\n" for k, v in properties.items()))
+        lines = "".join(f"{name}={value}\n" for name, value in properties.items())
+        self._properties.write_text(_escaped(lines), encoding="ascii")
 
     def start(self) -> None:
         _resolve()
         java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}/*"]
         with self.log.open("w") as log:
-            if not (self._folder / "data" / "meta.properties").exists():
+            if not (self.data / "meta.properties").exists():
                 name = base64.b64encode(uuid.uuid4().bytes, b"AB").decode().rstrip("=")
                 line = [*java, "kafka.tools.StorageTool", "format", "-t", name, "-c"]
                 subprocess.run([*line, self._properties], stdout=log, stderr=log, check=True)
             line = [*java, "kafka.Kafka", str(self._properties)]
             self._process = subprocess.Popen(line, stdout=log, stderr=log)
         deadline = time.monotonic() + _PATIENCE_S
-        while "Kafka Server started" not in self.log.read_text():
+        while "Kafka Server started" not in self._logged():
             if self._process.poll() is not None or time.monotonic() > deadline:
                 self.stop()
-                raise RuntimeError(f"The broker did not start:\n{self.log.read_text()[-2000:]}")
+                raise RuntimeError(f"The broker did not start:\n{self._logged()[-2000:]}")
             time.sleep(0.1)
 
     def wait(self) -> None:
         if self._process:
             self._process.wait()
 
-    def stop(self, how: signal.Signals = signal.SIGKILL) -> None:
+    def stop(self, gently: bool = False) -> None:
+        """As a crash would, unless `gently`. Windows knows no gentle way."""
         if self._process:
-            self._process.send_signal(how)
+            if gently:
+                self._process.terminate()
+            else:
+                self._process.kill()
             self._process.wait()
+
+    def send_signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
+    def _logged(self) -> str:
+        return self.log.read_text(encoding="utf-8", errors="replace")
 
 
 def main() -> None:
@@ -136,7 +165,7 @@ def main() -> None:
     except KeyboardInterrupt:
         pass
     finally:
-        broker.stop(signal.SIGTERM)
+        broker.stop(gently=True)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Messages that have been read but are not yet stored, and when to store them."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import check_not_ahead, decode_frame, is_binary, split_body
+from rotorwatch.services.cluster.batches import UnreadableBatch
 
 LARGEST_BYTES = 256 * 2**20
 _OVERHEAD_BYTES = 4000  # of a message's objects, however small it is
@@ -27,7 +29,7 @@ class Letter:
     arrived_ns: int
     frames: list[Frame]
     faults: list[str]
-    receipt: Any = None  # what acknowledges it
+    receipt: Any = None  # what acknowledges it to Faust
 
     @property
     def size(self) -> int:
@@ -37,18 +39,25 @@ class Letter:
 
 def read_frames(value: bytes, arrived_ns: int) -> tuple[list[Frame], list[str]]:
     """A frame or a list of frames, in either form. It never raises."""
-    frames, faults, binary = [], [], is_binary(value)
+    if isinstance(value, UnreadableBatch):
+        return [], [value.reason]
+    binary = is_binary(value)
     try:
         encoded, listed = split_body(value, binary)
-    except InputError as error:
-        return [], [str(error)]
+    except Exception as error:  # whatever it is, it must not stop the partition
+        return [], [_reason(error)]
+    frames = []
+    faults = []
     for place, data in enumerate(encoded):
         try:
             frames.append(check_not_ahead(decode_frame(data, binary), arrived_ns))
-        except Exception as error:  # whatever it is, it must not stop the partition
-            reason = str(error) if isinstance(error, InputError) else repr(error)
-            faults.append(f"frame {place}: {reason}" if listed else reason)
+        except Exception as error:
+            faults.append(f"frame {place}: {_reason(error)}" if listed else _reason(error))
     return frames, faults
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else repr(error)
 
 
 @dataclass
@@ -60,11 +69,12 @@ class _Tray:
 
 
 class Inbox:
-    """A partition's letters are taken together, so that they are acknowledged in order."""
+    """A partition's letters are taken together and in order, so that its offset moves on."""
 
     def __init__(self) -> None:
         self._trays: dict[int, _Tray] = {}
         self._turbines: dict[int, int] = {}
+        self._frames_waiting: Counter[str] = Counter()
         self._bytes = 0
 
     @property
@@ -75,11 +85,9 @@ class Inbox:
         """Whether windows' ends have waited so long that reading on would only delay them."""
         return any(t.urgent and now_s > t.urgent_since_s + _PRESSED_S for t in self._trays.values())
 
-    def holds(self, partition: int) -> bool:
-        return partition in self._trays
-
-    def waiting(self, partition: int) -> int:
-        return len(tray.letters) if (tray := self._trays.get(partition)) else 0
+    def turbines_waiting(self) -> set[str]:
+        """Those with a frame in a letter that is not yet done."""
+        return set(self._frames_waiting)
 
     def put(self, letter: Letter, now_s: float) -> None:
         ends_window = any(f.end_ns // WINDOW_NS > f.start_ns // WINDOW_NS for f in letter.frames)
@@ -89,6 +97,7 @@ class Inbox:
         tray.letters.append(letter)
         if ends_window:
             tray.urgent, tray.urgent_since_s = len(tray.letters), min(tray.urgent_since_s, now_s)
+        self._frames_waiting.update(frame.turbine for frame in letter.frames)
         self._bytes += letter.size
 
     def take(self, now_s: float, hurry: bool = False) -> list[Letter]:
@@ -112,6 +121,7 @@ class Inbox:
         return letters
 
     def done(self, letters: list[Letter]) -> None:
+        self._frames_waiting -= Counter(f.turbine for one in letters for f in one.frames)
         self._bytes -= sum(letter.size for letter in letters)
 
     def forget_turbines(self) -> None:

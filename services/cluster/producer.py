@@ -26,6 +26,12 @@ class Message:
     headers: dict[str, str] = field(default_factory=dict)
 
 
+class _Client(KafkaProducer):  # type: ignore[misc]
+    def flush(self, timeout: float | None = None) -> None:
+        """Only `close` calls this. While a frozen broker leaves messages unanswered, it would raise
+        there and leave the client's thread running. `Producer.send` has awaited each receipt."""
+
+
 class Producer:
     """Connects, and creates its topics, when it is first used and after any failure."""
 
@@ -43,7 +49,10 @@ class Producer:
                     topic(self._settings, message.topic),
                     message.value,
                     message.key,
-                    [(name, value.encode()) for name, value in message.headers.items()],
+                    [
+                        (name, value.encode(errors="replace"))
+                        for name, value in message.headers.items()
+                    ],
                 )
                 for message in messages
             ]
@@ -60,7 +69,7 @@ class Producer:
 
     def _connect(self) -> KafkaProducer:
         create_topics(self._settings, self._topics)
-        return KafkaProducer(
+        return _Client(
             **self._options,
             acks="all",
             delivery_timeout_ms=1000 * TIMEOUT_S,

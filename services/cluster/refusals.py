@@ -7,6 +7,7 @@ import re
 from kafka.errors import KafkaError
 
 from rotorwatch.services.config.kafka import KafkaSettings
+from rotorwatch.services.config.tls import certificate_advice
 from rotorwatch.services.outlets.outlet import UnavailableError
 
 # Not a timeout in the handshake: that is only how the last attempt was cut short.
@@ -47,6 +48,8 @@ def unavailable(settings: KafkaSettings, error: Exception) -> UnavailableError:
         error = KafkaError("it hung up, as it does on an invalid username or password")
     forget()
     cause = str(error).removeprefix(f"{type(error).__name__}: ")[:200] or type(error).__name__
+    if remedy := certificate_advice(error, "kafka.ca_file"):
+        return UnavailableError(f"{settings.where} cannot be used: {cause.rstrip('.')}. {remedy}")
     advice = (
         "the address, the certificate and the password"
         if settings.tls or settings.sasl

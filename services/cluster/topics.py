@@ -15,6 +15,7 @@ FRAMES, DEAD_LETTERS = "frames", "dead-letters"
 SUMMARIES, STATUS, ALERTS, ADVICE = "summaries", "status", "alerts", "advice"
 # Kafka's default limit is a mebibyte, for a batch with its headers.
 LARGEST_MESSAGE = 900_000
+LARGEST_PUBLISHED = 2**20 - 1000  # what a worker publishes cannot be cut, and has one short header
 TIMEOUT_S = 15
 _MOST_REPLICAS = 3
 

@@ -1,7 +1,7 @@
 """The Faust worker.
 
-Faust only delivers: at least once, to one agent, with no table. A message is acknowledged after it
-is durable in the store, in the order of its partition, and the store counts a repeat once.
+Faust only delivers: at least once, to one agent, with no table. A partition's offset is committed
+up to its first message that is not yet durable in the store, and the store counts a repeat once.
 """
 
 import asyncio
@@ -9,7 +9,6 @@ import logging
 import os
 import time
 from collections.abc import AsyncIterator
-from contextlib import suppress
 from threading import Event, Thread
 from typing import Any
 
@@ -20,7 +19,10 @@ from rotorwatch.services.cluster import topics
 from rotorwatch.services.cluster.clerk import Clerk, StoppedError
 from rotorwatch.services.cluster.inbox import Inbox, Letter, read_frames
 from rotorwatch.services.cluster.memory import tune_memory
+from rotorwatch.services.cluster.metrics import WorkerMetrics
 from rotorwatch.services.cluster.producer import Producer
+from rotorwatch.services.cluster.progress import Progress
+from rotorwatch.services.cluster.transport import Transport
 from rotorwatch.services.config.kafka import PASSWORD, KafkaSettings
 from rotorwatch.services.config.secrets import read_secret
 from rotorwatch.services.drivers.fleet import Fleet
@@ -35,24 +37,18 @@ log = logging.getLogger("rotorwatch")
 
 
 class _Worker:
-    def __init__(self, app: Any, clerk: Clerk) -> None:
-        self._app, self._clerk, self._inbox = app, clerk, Inbox()
-        self._assigned: dict[int, Any] = {}
-        self._read_to: dict[int, int] = {}
-        self._assigned_ns, self.crashed = 0, False
+    def __init__(self, app: Any, clerk: Clerk, progress: Progress) -> None:
+        self._app = app
+        self._clerk = clerk
+        self._progress = progress
+        self._inbox = Inbox()
+        self.crashed = False
 
     async def receive(self, stream: Any) -> None:
         async for event in stream.noack().events():
-            message, now_ns = event.message, time.time_ns()
-            # The broker's time of arrival is the same whenever the topic is read.
-            stamped = message.timestamp_type == _LOG_APPEND_TIME
-            arrived_ns = round(message.timestamp * 1e9) if stamped else now_ns
-            value = message.value or b""
-            origin = message.partition, message.offset, message.key, value, arrived_ns
-            self._inbox.put(
-                Letter(*origin, *read_frames(value, arrived_ns), event), time.monotonic()
-            )
-            self._read_to[message.partition] = message.offset + 1
+            letter = _letter_of(event)
+            self._inbox.put(letter, time.monotonic())
+            self._progress.received(letter.partition, letter.offset)
             while self._inbox.full or (self._inbox.pressed(time.monotonic()) and self._flowing):
                 await asyncio.sleep(_TICK_S)
 
@@ -62,26 +58,26 @@ class _Worker:
         return not self._app.should_stop and self._app.flow_control.is_active()
 
     async def assigned(self, app: Any, partitions: set[Any], **_: Any) -> None:
-        self._assigned = {one.partition: one for one in partitions}
-        self._read_to, self._assigned_ns = {}, time.time_ns()
         self._inbox.forget_turbines()
-        log.info("Reading partitions: %s.", ", ".join(map(str, sorted(self._assigned))) or "none")
+        numbers = sorted(one.partition for one in partitions)
+        if not numbers:  # nothing will be fetched, which is when the progress learns of a change
+            self._progress.assign([], time.time_ns())
+        log.info("Reading partitions: %s.", ", ".join(map(str, numbers)) or "none")
 
     async def work(self, stopping: Event) -> None:
         """A task of its own: a rebalance or a stop waits for the acknowledgements held here."""
         watched_s = 0.0
         try:
             while not stopping.is_set():
-                rebalancing = not self._flowing
-                if letters := self._inbox.take(time.monotonic(), hurry=rebalancing):
-                    await asyncio.to_thread(self._clerk.file, letters)
-                    for letter in letters:
-                        letter.receipt.ack()
-                    self._inbox.done(letters)
-                elif not rebalancing and time.monotonic() > watched_s + _WATCH_S:
+                letters = self._inbox.take(time.monotonic(), hurry=not self._flowing)
+                if letters or self._clerk.held_up:
+                    await self._file(letters)
+                if self._flowing and time.monotonic() > watched_s + _WATCH_S:
+                    hearings = self._progress.hearings()
+                    waiting = self._inbox.turbines_waiting()
+                    await asyncio.to_thread(self._clerk.watch, hearings, waiting)
                     watched_s = time.monotonic()
-                    await asyncio.to_thread(self._clerk.watch, self._caught_up(), self._assigned_ns)
-                else:
+                if not letters:
                     await asyncio.sleep(_TICK_S)
         except StoppedError:
             return
@@ -89,21 +85,34 @@ class _Worker:
             self.crashed = True
             await self._app.crash(error)
 
-    def lag(self) -> dict[str, int]:
-        """In each of its own partitions: the messages that are unread, or read and not stored."""
-        found = {}
-        for number in dict(self._assigned):
-            with suppress(Exception):  # the consumer may be between two assignments
-                found[str(number)] = self._unread(number) + self._inbox.waiting(number)
-        return found
+    async def _file(self, letters: list[Letter]) -> None:
+        finished = await asyncio.to_thread(self._clerk.file, letters)
+        for letter in finished:
+            self._progress.stored(letter.partition, letter.offset)
+        self._inbox.done(finished)
+        # Also those of a slow turbine, for which no rebalance should wait. Their offsets are not
+        # committed, so the partition's next reader gets them again.
+        for letter in letters:
+            letter.receipt.ack()
 
-    def _unread(self, number: int) -> int:
-        end = self._app.consumer.highwater(self._assigned[number]) or 0
-        return max(end - self._read_to.get(number, end), 0)
 
-    def _caught_up(self) -> list[int]:
-        """The partitions with nothing waiting: only there does silence mean a silent turbine."""
-        return [n for n in self._assigned if not (self._unread(n) or self._inbox.holds(n))]
+def _letter_of(event: Any) -> Letter:
+    message = event.message
+    arrived_ns = time.time_ns()
+    if message.timestamp_type == _LOG_APPEND_TIME:  # the same whenever the topic is read
+        arrived_ns = round(message.timestamp * 1e9)
+    value = message.value or b""
+    frames, faults = read_frames(value, arrived_ns)
+    return Letter(
+        partition=message.partition,
+        offset=message.offset,
+        key=message.key,
+        value=value,
+        arrived_ns=arrived_ns,
+        frames=frames,
+        faults=faults,
+        receipt=event,
+    )
 
 
 def _limit_stop(app: Any, worker: _Worker) -> None:
@@ -156,9 +165,12 @@ def run_worker(fleet: Fleet, settings: KafkaSettings, folder: str, pipeline: Pip
         web_enabled=False,
         loop=loop,
     )
-    stopping, producer = Event(), Producer(settings, _OUTPUTS)
-    worker = _Worker(app, Clerk(fleet, producer, stopping, pipeline.refuse))
-    pipeline.lag = worker.lag
+    progress = Progress()
+    app.transport = Transport(app, progress)
+    stopping = Event()
+    producer = Producer(settings, _OUTPUTS)
+    clerk = Clerk(fleet, producer, stopping, WorkerMetrics(pipeline, progress))
+    worker = _Worker(app, clerk, progress)
     frames = app.topic(
         topics.topic(settings, topics.FRAMES), key_serializer="raw", value_serializer="raw"
     )

@@ -22,7 +22,7 @@ from rotorwatch.services.outlets.broker import BrokerOutlet
 from rotorwatch.services.outlets.outlet import UnavailableError
 from rotorwatch.services.readers.record import ReadOptions
 from rotorwatch.services.store.database import Store
-from servers import until
+from servers import PATIENCE_S, until
 from support import START_NS, assert_alike, frames_of, plain, write_csv
 from synthetic import SyntheticTurbine
 
@@ -102,7 +102,7 @@ class Farm:
         return counts == [self.rounds * SAMPLES] * len(TURBINES) * len(CHANNELS)
 
     def check(self):
-        until(self.settled, 180, self.cluster.logs)
+        until(self.settled, what=self.cluster.logs)
         for ours, replayed in zip(self.fleet.statuses(), self.reference.statuses(), strict=True):
             assert_alike(plain(ours.loads), plain(replayed.loads))
             assert_alike(plain(ours.hot_spots), plain(replayed.hot_spots))
@@ -110,13 +110,7 @@ class Farm:
         assert [worker.popen.poll() for worker in self.workers] == [None] * len(self.workers)
 
     def uncommitted(self):
-        prefix = self.cluster.prefix
-        partitions = [TopicPartition(f"{prefix}.frames", number) for number in range(4)]
-        with closing(
-            KafkaConsumer(bootstrap_servers=self.kafka.address, group_id=prefix)
-        ) as reader:
-            ends = reader.end_offsets(partitions)
-            return sum(ends[one] - (reader.committed(one) or 0) for one in partitions)
+        return self.cluster.frames_sent() - self.cluster.frames_committed()
 
     def some_worker(self):
         return self.workers.pop(self.rng.integers(len(self.workers)))
@@ -192,7 +186,7 @@ class Farm:
 
     def stop(self, worker):
         worker.popen.terminate()
-        assert worker.popen.wait(60) == 0, worker.log.read_text()
+        assert worker.popen.wait(PATIENCE_S) == 0, worker.log.read_text()
 
 
 FAULTS = [

@@ -21,14 +21,6 @@ def produce(cluster, *messages):
     producer.close()
 
 
-def published(cluster, topic, count=1):
-    def enough():
-        found = cluster.read(topic)
-        return len(found) >= count and found
-
-    return until(enough, what=cluster.logs)
-
-
 def load(samples, seed=0):
     return SyntheticTurbine(np.random.default_rng(seed)).samples(samples)["tower_base_fa"]
 
@@ -49,18 +41,18 @@ def test_plain_json_is_counted_and_bad_messages_are_set_aside_with_their_reason(
     messages = [*good[:6], *bad.values(), None, b"\xff\x00", good[2], *good[6:]]
     produce(cluster, *((b"T01", message) for message in messages))
 
-    (record,) = published(cluster, "summaries")
+    (record,) = cluster.published("summaries")
     message = json.loads(record.value)
     assert (record.key, message["version"], message["turbine"]) == (b"T01", 1, "T01")
     assert message["data"]["start"] == "2026-03-01T00:00:00Z"
     channel = message["data"]["channels"]["tower_base_fa"]
     assert (channel["samples"], channel["mean"]) == (6000, pytest.approx(values.mean()))
     assert channel["del"] == pytest.approx((peer_sum(values, 4) / 599.9) ** 0.25)
-    status = json.loads(published(cluster, "status")[-1].value)["data"]
+    status = json.loads(cluster.published("status")[-1].value)["data"]
     assert status["loads"]["tower_base_fa"]["del"] == pytest.approx(channel["del"])
-    assert json.loads(published(cluster, "advice")[-1].value)["data"] == status["advice"]
+    assert json.loads(cluster.published("advice")[-1].value)["data"] == status["advice"]
 
-    dead = published(cluster, "dead-letters", len(bad) + 2)
+    dead = cluster.published("dead-letters", len(bad) + 2)
     assert len(dead) == len(bad) + 2
     for record, (cause, sent) in zip(dead, bad.items(), strict=False):
         assert cause in dict(record.headers)["reason"].decode()
@@ -72,13 +64,13 @@ def test_a_silent_turbine_has_its_window_closed_and_an_alert_until_it_is_heard(c
     cluster.worker(postgres.new_database()).wait_for("Reading partitions")
     first, second = map(as_json, frames_of({"tower_base_fa": load(900)}, 10, [400]))
     produce(cluster, (b"T01", first))
-    raised = json.loads(published(cluster, "alerts")[0].value)["data"]
+    raised = json.loads(cluster.published("alerts")[0].value)["data"]
     assert (raised["kind"], raised["since"]) == ("silent", "2026-03-01T00:00:40Z")
     assert not raised.get("ended")
-    summary = json.loads(published(cluster, "summaries")[0].value)["data"]
+    summary = json.loads(cluster.published("summaries")[0].value)["data"]
     assert summary["channels"]["tower_base_fa"]["samples"] == 400
     produce(cluster, (b"T01", second))
-    ended = json.loads(published(cluster, "alerts", 2)[1].value)["data"]
+    ended = json.loads(cluster.published("alerts", 2)[1].value)["data"]
     assert (ended["since"], bool(ended["ended"])) == (raised["since"], True)
 
 

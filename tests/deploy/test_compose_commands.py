@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from broker import free_port
-from servers import until
+from servers import PATIENCE_S, until
 from support import ROOT
 
 TURBINES = {"T01", "T02", "T03"}
@@ -59,14 +59,14 @@ class Stack:
         kind, *words = self._services[name]["healthcheck"]["test"]
         line = ["sh", "-c"] * (kind == "CMD-SHELL") + [self._swapped(name, word) for word in words]
         return subprocess.run(
-            line, env=self._environment, capture_output=True, text=True, timeout=120
+            line, env=self._environment, capture_output=True, text=True, timeout=PATIENCE_S
         )
 
     def get(self, name, path, **query):
         """The answer's JSON, or nothing while the service starts."""
         url = f"http://127.0.0.1:{self._ports[name]}{path}"
         try:
-            answer = httpx.get(url, params=query, timeout=120, trust_env=False)
+            answer = httpx.get(url, params=query, timeout=PATIENCE_S, trust_env=False)
         except httpx.ConnectError:
             return {}
         return answer.json() if answer.is_success else {}
@@ -81,7 +81,7 @@ class Stack:
     def stop(self, name):
         """As the engine does first. Returns the exit status."""
         self._running[name].terminate()
-        return self._running[name].wait(120)
+        return self._running[name].wait(PATIENCE_S)
 
     def remove(self):
         for process in self._running.values():
@@ -101,7 +101,7 @@ class Stack:
 
 
 @pytest.fixture
-def stack(compose, kafka, postgres, tmp_path):
+def stack(compose, compiled, kafka, postgres, tmp_path):
     running = Stack(compose["services"], tmp_path, kafka.address, postgres.new_database())
     yield running
     running.remove()

@@ -1,6 +1,5 @@
 import re
 import subprocess
-import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from browsers import chromium, chromium_path
-from servers import COMMAND
+from servers import COMMAND, PATIENCE_S, slowdown, until
 
 
 @dataclass
@@ -20,12 +19,12 @@ class Service:
     log: object
 
     def wait_for(self, pattern):
-        deadline = time.monotonic() + 400
-        while not (found := re.search(pattern, self.log.read_text())):
-            assert self.process.poll() is None, self.log.read_text()
-            assert time.monotonic() < deadline, self.log.read_text()
-            time.sleep(0.05)
-        return found
+        def seen():
+            found = re.search(pattern, self.log.read_text())
+            assert found or self.process.poll() is None, self.log.read_text()
+            return found
+
+        return until(seen, 400, self.log.read_text)
 
 
 @contextmanager
@@ -37,7 +36,9 @@ def services_in(folder):
         with log.open("w") as output:
             line = [*command, *map(str, arguments), "--port", "0"]
             process = subprocess.Popen(line, stdout=output, stderr=output, cwd=folder)
-        service = Service(process, httpx.Client(timeout=120, trust_env=False, verify=verify), log)
+        service = Service(
+            process, httpx.Client(timeout=PATIENCE_S, trust_env=False, verify=verify), log
+        )
         services.append(service)
         service.http.base_url = service.wait_for(r"Listening on (https?://127\.0\.0\.1:\d+)\s")[1]
         assert service.http.get("/readyz").status_code == 200
@@ -67,7 +68,7 @@ def demo(tmp_path_factory):
         running.wait_for("Live at")
         yield running
         running.process.terminate()
-        assert running.process.wait(60) == 0
+        assert running.process.wait(PATIENCE_S) == 0
 
 
 @dataclass
@@ -87,7 +88,7 @@ class Tab:
 def browser():
     if not chromium_path():
         pytest.skip("needs Chromium: apt-get install chromium")
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=60_000 * slowdown())
     with chromium() as running:
         yield running
 
