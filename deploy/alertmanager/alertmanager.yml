@@ -10,7 +10,10 @@ receivers:
   - name: operators
 
 inhibit_rules:
-  # What is said of a turbine whose feed is dead is old. A stop is too grave to hold back.
+  # What is said of a turbine whose feed is dead is old. A stop is too grave to hold back, and
+  # a damaged record or frames that wait may be why its data is old.
   - source_matchers: [alertname = TurbineDataStale]
-    target_matchers: ['turbine != ""', 'alertname !~ "TurbineDataStale|TurbineStopAdvised"']
+    target_matchers:
+      - turbine != ""
+      - alertname !~ "TurbineDataStale|TurbineStopAdvised|TurbineRecordDamaged|FramesWaiting"
     equal: [turbine]

@@ -24,3 +24,8 @@ scrape_configs:
   # Workers give their lag and their counts, and nothing about a turbine.
   - job_name: rotorwatch-workers
     dns_sd_configs: [{ names: [worker], type: A, port: 8751 }]
+
+  # List each `rotorwatch gateway --metrics-port 8752` here, as in ["gateway-host:8752"].
+  - job_name: rotorwatch-gateways
+    static_configs:
+      - targets: []

@@ -4,14 +4,20 @@ import re
 import subprocess
 from pathlib import Path
 
+from prometheus_client import generate_latest
+
 from clients import client_of
+from rotorwatch.services.cluster.metrics import WorkerMetrics
+from rotorwatch.services.cluster.progress import Progress
+from rotorwatch.services.drivers.pipeline import Pipeline
+from servers import PATIENCE_S
 from support import ROOT
 
 PROMETHEUS = ROOT / "deploy" / "prometheus"
 
 
 def check(*line):
-    ran = subprocess.run(line, capture_output=True, text=True, timeout=120)
+    ran = subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE_S)
     assert ran.returncode == 0, ran.stdout + ran.stderr
 
 
@@ -31,9 +37,15 @@ def test_every_rule_is_tested_and_has_its_page_in_the_runbook():
     assert names == set(re.findall(r"runbook.html#(\w+)", cases))
 
 
-def test_rules_use_only_metrics_that_the_api_gives(new_fleet):
-    given = set(re.findall(r"# TYPE (\w+)", client_of(new_fleet()).get("/metrics").text))
-    used = set(re.findall(r"rotorwatch_\w+", (PROMETHEUS / "rules.yml").read_text()))
+def test_rules_use_only_metrics_that_the_api_or_a_worker_gives(new_fleet):
+    """The gateway's tests check its own against a live one."""
+    pipeline = Pipeline(new_fleet())
+    WorkerMetrics(pipeline, Progress())
+    served = (
+        client_of(new_fleet()).get("/metrics").text + generate_latest(pipeline.registry).decode()
+    )
+    given = set(re.findall(r"# TYPE (\w+)", served))
+    used = set(re.findall(r"rotorwatch_(?!gateway_)\w+", (PROMETHEUS / "rules.yml").read_text()))
     assert used
     assert used <= given
 
