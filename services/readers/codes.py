@@ -115,6 +115,11 @@ class _Suspect:
     def _surroundings(self) -> "_Surroundings":
         return _surroundings(self.code, self.others, self.other_places, self.places)
 
+    @property
+    def _rough(self) -> Flags:
+        """Where the signal's own steps are so large that the neighbours say little."""
+        return np.asarray(self._surroundings.largest_step > self.others.std())
+
     def _lies_outside(self) -> bool:
         """Whether it is clear of all other values, and the signal does not lead up to it."""
         others = self.others if self.code > self.others.max() else -self.others
@@ -126,6 +131,9 @@ class _Suspect:
             return False
         near = self._surroundings
         led_up_to = near.departure <= _LEEWAY * near.usual_step
+        if not self.code.is_integer() and len(others) > 2 * _TAIL:
+            # A rough signal leads anywhere, but hardly to a new extreme with just these decimals.
+            led_up_to &= ~self._rough
         return bool(led_up_to[near.first_of_run].mean() <= 0.5)
 
     def _spikes(self) -> Flags:
@@ -146,9 +154,8 @@ class _Suspect:
         apart = np.abs(self.others - self.code)
         next_to_it = apart[apart <= _BESIDE]
         by_chance = np.count_nonzero(np.abs(next_to_it - next_to_it.round()) < 1e-4) / (2 * _BESIDE)
-        if len(self.places) <= 1 + _TOO_OFTEN * by_chance:
-            return none
-        return np.asarray(self._surroundings.largest_step > self.others.std())
+        repeats = len(self.others) / len(np.unique(self.others)) - 1
+        return none if len(self.places) <= 1 + _TOO_OFTEN * max(by_chance, repeats) else self._rough
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 # A tower of 0.5 Hz and 1% damping, in the older layout that has no derivative order.
@@ -79,3 +80,22 @@ def test_a_file_cut_anywhere_or_garbled_is_refused_by_name(cli):
     ):
         Path("a.lin").write_text(text)
         assert cli("model", "turbine", "--lin", "a.lin").refusal.startswith("a.lin: ")
+
+
+def test_openfast_5s_pitch_freedom_gives_a_mode_for_each_blade(cli):
+    """Three bearings of 2 Hz at rest. OpenFAST 5.0.0 words their states so."""
+    rows = [
+        f" {3 * order + blade} 0.0E+00  T  2  ED {prefix}Blade pitch DOF "
+        f"(internal DOF index = DOF_BP({blade})), {unit}\n"
+        for order, (prefix, unit) in enumerate(
+            [("", "rad"), ("First time derivative of ", "rad/s")]
+        )
+        for blade in (1, 2, 3)
+    ]
+    matrix = np.kron([[0, 1], [-((2 * np.pi * 2) ** 2), -0.1]], np.eye(3))
+    numbers = "".join(" ".join(f"{value:.7E}" for value in row) + "\n" for row in matrix)
+    head = SMALL[: SMALL.index("     1 ")].replace("states:         2", "states: 6")
+    Path("a.lin").write_text(f"{head}{''.join(rows)}\nA: 6 x 6\n{numbers}")
+    found = {name: mode["frequency_hz"] for name, mode in modes(cli, "a.lin").items()}
+    names = (f"blade_pitch_{kind}" for kind in ("collective", "tilt", "yaw"))
+    assert found == pytest.approx(dict.fromkeys(names, 2.0))
