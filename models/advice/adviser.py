@@ -17,6 +17,7 @@ from rotorwatch.models.planning.access import YEAR
 
 _NO_LIFE = "no load has a remaining life"
 _NO_PRICE = "a repair cannot be priced without the type's power.rated_kw"
+_STAND_IN = "a stand-in's life is too little to derate on"
 UNPRICED = "the alert's fault has no model of cost"
 _FAR_OFF_DAYS = LATEST_DAY - 180  # a repair that is best later than this need not be thought of
 
@@ -78,11 +79,14 @@ def _for_life(decision: Decision) -> Advice:
     indicated = int(np.where(reaching, lives.mwh, -1).argmax()) if reaching.any() else None
     indicated = 0 if reaching[0] else indicated
     action, spot, conclusion, withheld = _conclude(decision, indicated)
+    if action == "continue" and spot.assumed and indicated:
+        indicated = None  # nothing is advised, and a stand-in could not bear the figure out
+    sure = lives.established(spot) and not (withheld or now.unknown)
     advice = Advice(
         action,
         1.0,
         wording.life(spot, now, conclusion),
-        "established" if lives.established(spot) and not now.unknown else "provisional",
+        "established" if sure else "provisional",
         limited_by=spot.name,
         years_needed=lives.needed,
         indicated_rating=None if indicated is None else lives.settings[indicated].rating,
@@ -113,7 +117,7 @@ def _conclude(decision: Decision, indicated: int | None) -> tuple[Action, Outloo
     price = f"{lives.settings[row].label}, which costs {decision.loss(row):.1%} of the energy"
     meanwhile = f"; the other hot spots need {price}" if row else ""
     weakest = min(spots, key=lambda spot: spot.life.p90)
-    saved = row and any(spot is weakest for spot in lives.binding)
+    saved = row and lives.binds(weakest)
     if weakest.life.p90 < decision.rules.urgent_years and not saved and not weakest.assumed:
         check = ": check the gauge, its unit and the hot spot's figures, then inspect the structure"
         return "inspect", weakest, check + meanwhile, None
@@ -132,11 +136,17 @@ def _conclude(decision: Decision, indicated: int | None) -> tuple[Action, Outloo
         return "inspect", spot, risk + (f"; meanwhile run in {price}" if row else ""), None
     if row:
         spot = min(lives.binding, key=lambda spot: (spot.life.p50 >= lives.needed, spot.years[row]))
-        return "derate", spot, wording.spared(spot, row, price), None
+        unsure = [one for one in spots if one.years[row] < lives.needed and not lives.binds(one)]
+        return "derate", spot, wording.spared(spot, row, price) + wording.unsure(unsure, row), None
     spot = min(spots, key=lambda spot: spot.life.p50)
+    if decision.course.stand_in_short:
+        return "inspect", spot, wording.stand_in_short(spot, lives.needed), _STAND_IN
     if indicated == 0:
         return "continue", spot, ", and it is the shortest life found", None
-    if any(one is spot for one in lives.binding):
+    if spot.assumed and lives.brief(spot):
+        withheld = "that is a stand-in's life, from too little data to act on"
+        return "continue", spot, f"; {withheld}", withheld
+    if spot.assumed or lives.binds(spot):
         return "continue", spot, "; that is too close to act on before the next review", None
     prospect = (
         f"{lives.settings[indicated].label} would reach it for "
@@ -144,9 +154,7 @@ def _conclude(decision: Decision, indicated: int | None) -> tuple[Action, Outloo
         if indicated
         else "no rating would reach it"
     )
-    thin = "too little data"
-    if spot.assumed or spot.coverage < lives.LEAST_COVERAGE:
-        thin = "a stand-in's life, too little" if spot.assumed else "too patchy a record"
+    thin = "too patchy a record" if spot.coverage < lives.LEAST_COVERAGE else "too little data"
     withheld = f"that is {thin} to derate on"
     return "continue", spot, f"; {withheld}, but if the rate holds, {prospect}", withheld
 

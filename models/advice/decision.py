@@ -52,10 +52,12 @@ class Situation:
 
 
 class Course(msgspec.Struct, frozen=True):
-    """What was last decided: the setting that the hot spots need, and the plan for any defect."""
+    """What was last decided: the setting that the hot spots need, the plan for any defect, and
+    whether a stand-in's life missed the target."""
 
     usual: Setting = FULL
     plan: Plan | None = None
+    stand_in_short: bool = False
 
 
 class Decision:
@@ -78,7 +80,12 @@ class Decision:
             plan = steady(
                 self.prospects, self.plans[0], standing.plan if standing else None, reviewing
             )
-        self.course = Course(self.year.settings[self.usual], plan)
+        was_short = standing.stand_in_short if standing else None
+        self.course = Course(
+            usual=self.year.settings[self.usual],
+            plan=plan,
+            stand_in_short=self.lives.stand_in_falls_short(was_short, reviewing),
+        )
 
     @cached_property
     def prospects(self) -> Prospects:
@@ -122,13 +129,15 @@ class Decision:
             free = not self.beliefs
             gain = float(lives.gains[row]) if self.priced and lives.binding and free else None
             risk = float(lives.risks[row]) if lives.rated and free else None
-            allowed = bool(lives.meeting(safe=self.safe)[row]) and free
+            allowed = bool(lives.meeting()[row]) and years >= lives.needed and free
             return Option(setting.mode, setting.rating, allowed, *figures, gain, risk)
         found = self.prospects.appraise(plan)
+        # After a repair the turbine goes back to its usual setting.
+        lasts = max(years, self._shortest[self.usual]) if plan.repair_on else years
         return Option(
             setting.mode,
             setting.rating,
-            found.risk <= self.rules.failure_limit,
+            bool(found.risk <= self.rules.failure_limit and lasts >= lives.needed),
             *figures,
             self.neglect.cost - found.cost,
             found.risk,

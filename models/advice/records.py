@@ -61,7 +61,8 @@ class Option(msgspec.Struct, frozen=True):
     """One way to run, with its best repair date if there is a defect. A stop has a rating of 0.
 
     `life_years` is the shortest p50 life if it were kept for good, and `days_to_next_tier` the
-    defect's median. It is `allowed` if it keeps the target life and the limit on failure.
+    defect's median. It is `allowed` if it keeps the limit on failure and the target life of every
+    hot spot, even one whose life is too unsure to derate for.
     """
 
     mode: int | None
@@ -82,7 +83,7 @@ class Advice(msgspec.Struct, frozen=True):
     `energy_given_up_mwh` is the sum until then. `failure_probability` is that of a defect before
     its repair, or else of a hot spot within a year. `withheld` says why there are no such figures.
     `indicated_rating` is what the lives point to, whether or not there is the evidence to act on
-    it; it is null if no rating reaches the target.
+    it; it is null if no rating reaches the target, and for a stand-in that is not acted on.
     """
 
     action: Action
@@ -116,6 +117,7 @@ class Advice(msgspec.Struct, frozen=True):
             "derate": f"derate, {setting}",
             "inspect": "inspect" + (f", {setting}" if self.mode else ""),
             "repair": "run on",
+            "continue": "continue for now" if self.withheld else "continue",
         }.get(self.action, self.action)
         return f"{first}; {on}" if on and self.action != "continue" else first
 

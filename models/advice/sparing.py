@@ -24,7 +24,7 @@ class Outlook:
     """One place's life at full power, and the `factors` on its damage at each setting.
 
     `used` and `per_year` are shares of its limit. The median detail bears `margin` limits, with a
-    logarithmic `spread`. A life that is `assumed` is a stand-in's, and is never acted on.
+    logarithmic `spread`. A life that is `assumed` is a stand-in's, and is never derated for.
     """
 
     name: str
@@ -73,9 +73,25 @@ class Lives:
     def established(self, spot: Outlook) -> bool:
         return spot.observed_s >= self.rules.established_days * DAY_S and not spot.assumed
 
+    def binds(self, spot: Outlook) -> bool:
+        return any(one is spot for one in self.binding)
+
+    def brief(self, spot: Outlook) -> bool:
+        return spot.observed_s < self.rules.least_hours * 3600
+
     def poor(self, spot: Outlook) -> bool:
-        brief = spot.observed_s < self.rules.least_hours * 3600
-        return spot.assumed or brief or spot.coverage < self.LEAST_COVERAGE
+        return spot.assumed or self.brief(spot) or spot.coverage < self.LEAST_COVERAGE
+
+    def stand_in_falls_short(self, did_before: bool | None, reviewing: bool) -> bool:
+        """Whether a stand-in's life misses the target. What the last review found, if there was
+        one, is given up only for a clear change, so a life that hovers there moves nothing."""
+        lives = [s.life.p50 for s in self.outlooks if s.assumed and not self.brief(s)]
+        share = 1.0
+        if did_before:
+            share += _SLACK if reviewing else _SLACK_BETWEEN
+        elif did_before is not None and not reviewing:
+            share -= _SLACK
+        return min(lives, default=math.inf) < share * self.needed
 
     def _trusted(self, spot: Outlook) -> bool:
         return not self.poor(spot) and (self.established(spot) or spot.life.p90 < self.needed)

@@ -30,13 +30,15 @@ _MODES = {
     "controller lacks it, set advice.modes.",
 }
 _LEARNT = 0.7  # readings have told something once they narrow the prior to this
+_FIRST_DATED_YEAR = 1980  # records without dates are laid from 1970
 _WORTH_NAMING = 0.005  # of a sum
 
 
 def life(spot: Outlook, now: Situation, conclusion: str) -> str:
     band = spot.life
     given = math.isinf(spot.observed_s)
-    seen = "" if given else f"From {duration_phrase(spot.observed_s)} of data, "
+    until = f" up to {date_phrase(now.today)}" if now.today.year >= _FIRST_DATED_YEAR else ""
+    seen = "" if given else f"From {duration_phrase(spot.observed_s)} of data{until}, "
     text = (
         f"{seen}{spot.name} has {years_phrase(band.p50)} years left (p10 {years_phrase(band.p10)}, "
         f"p90 {years_phrase(band.p90)}) against the {years_phrase(now.years_needed)} needed"
@@ -50,6 +52,26 @@ def spared(spot: Outlook, row: int, price: str) -> str:
     return (
         f"; it has {years_phrase(float(spot.years[row]))} years in {price} and leaves "
         f"{spot.factors[row]:.0%} of the damage"
+    )
+
+
+def unsure(spots: Sequence[Outlook], row: int) -> str:
+    """Of places that miss the target even at the advised setting."""
+    if not spots:
+        return ""
+    spot = min(spots, key=lambda spot: spot.years[row])
+    return (
+        f". Even then {spot.name} has only {years_phrase(float(spot.years[row]))} years, but that "
+        "life is too unsure to derate for"
+    )
+
+
+def stand_in_short(spot: Outlook, years_needed: float) -> str:
+    how = "falls short" if spot.life.p50 < years_needed else "is only just clear"
+    return (
+        f". That {how}, but it is a stand-in's life and knows nothing of the real margins, so do "
+        "not derate on it. Have the life assessed: give the type its own hot spots and load "
+        "tables, or fit gauges"
     )
 
 

@@ -84,7 +84,6 @@ def test_a_mode_that_helps_one_part_is_passed_over_if_it_harms_another():
         (spot(2, days=1 / 144, width=3), "too little data"),
         (spot(10, days=5, width=3), "too little data"),
         (spot(10, coverage=0.3), "too patchy"),
-        (spot(10, assumed=True), "stand-in"),
     ],
 )
 def test_on_poor_data_derating_is_withheld_but_what_it_points_to_is_shown(short, why):
