@@ -17,14 +17,17 @@ from rotorwatch.services.drivers.editing import EditRequest, make_edit
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.statuses import monitor_of
 from rotorwatch.services.store.database import Store
+from short_form import new_parser, sized
 
-START_NS, DAYS = 1772323200 * SECOND_NS, 90
+START_NS = 1772323200 * SECOND_NS
+DAYS = sized(90, short=18)
+ROUNDS = sized(40, short=2)
 
 
 def milliseconds(work) -> float:
     work()
     times = []
-    for _ in range(40):
+    for _ in range(ROUNDS):
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
@@ -60,4 +63,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

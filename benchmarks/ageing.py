@@ -33,9 +33,16 @@ from rotorwatch.services.drivers.statuses import Statuses, monitor_of
 from rotorwatch.services.simulation.farm import SimulatedFarm
 from rotorwatch.services.store.database import Store
 from rotorwatch.services.store.engine import FILE_NAME
+from short_form import new_parser, sized
 from support import START_NS
 
-TYPE, WINDOWS, YEAR_WINDOWS, OLD_DAYS, YOUNG_DAYS, TRIES = "nrel-5mw-land", 12, 52_596, 9131, 30, 15
+TYPE = "nrel-5mw-land"
+YEAR_WINDOWS = 52_596
+WINDOWS = sized(12, short=2)
+RECENT_WINDOWS = sized(6, short=1)  # that both stores have whole, before the open one
+YOUNG_DAYS = 30
+OLD_DAYS = sized(9131, short=120)
+TRIES = sized(15, short=1)
 CHANNELS = (
     *("wind_speed", "power", "rotor_speed", "azimuth", "pitch", "shaft_torque"),
     *("tower_base_fa", "tower_base_ss", "nacelle_acc_fa", "nacelle_acc_ss"),
@@ -99,7 +106,7 @@ def age(folder: Path, days: int, frames: list[Frame]) -> None:
     with closing(Store(str(folder))) as store:
         fleet = Fleet(store, FARM)
         fleet.ingest("T01", [Frame("T01", first_ns, 1 / 600, scada)])
-        fleet.ingest("T01", [*frames[:6], frames[6].cut(0, 15_000)])
+        fleet.ingest("T01", [*frames[:RECENT_WINDOWS], frames[RECENT_WINDOWS].cut(0, 15_000)])
     recent_ns = max(first_ns, START_NS - DEFAULT_AGE_DAYS * DAY_NS)
     for table, columns, from_ns, to_ns, step_ns in (
         ("days", "x''", first_ns, recent_ns, DAY_NS),
@@ -118,7 +125,8 @@ def status_s(folder: Path) -> float:
     """From opening the store, with no status remembered."""
     started = time.perf_counter()
     with closing(Store(str(folder))) as store:
-        assert Statuses(store).of("T01").loads["tower_base_fa"].samples == 6.5 * 30_000
+        samples = Statuses(store).of("T01").loads["tower_base_fa"].samples
+        assert samples == (RECENT_WINDOWS + 0.5) * 30_000
     return time.perf_counter() - started
 
 
@@ -131,9 +139,10 @@ def main() -> None:
         age(old, OLD_DAYS, frames)
         pairs = [(status_s(young), status_s(old)) for _ in range(TRIES)]
         young_s, old_s = map(statistics.median, zip(*pairs, strict=True))
-        print(f"Status: {young_s:.3f} s at a month, {old_s:.3f} s at 25 years")
+        print(f"Status: {young_s:.3f} s at a month, {old_s:.3f} s at {OLD_DAYS / 365.25:.1f} years")
         print(f"Ratio: {old_s / young_s:.2f}")
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

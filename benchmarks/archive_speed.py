@@ -14,6 +14,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from short_form import exit_status, new_parser, sized, verdict
+
 RECORDS = Path(__file__).resolve().parents[2] / "shared" / "data" / "openfast"
 COMMAND = Path(sys.executable).with_name("rotorwatch")
 CHANNELS = (
@@ -28,6 +30,8 @@ CHANNELS = (
     "RotThrust",
 )
 SLOPE, TARGET, ALONE_S = 4, 10, 1.5
+RUNS_ALONE = sized(5, short=1)
+RUNS_EACH_SIDE = sized(2, short=1)
 
 
 def peer_loads(path):
@@ -71,15 +75,17 @@ def main(files):
     sources = [RECORDS / "Test1.outb", RECORDS / "Test3.outb"]
     options = ["--json", f"--slope={SLOPE}", *(f"--channel={name}" for name in CHANNELS)]
     timed(COMMAND, "fatigue", sources[0], *options)  # compiles the kernels
-    alone_s = sorted(timed(COMMAND, "fatigue", sources[0], *options)[0] for _ in range(5))[2]
+    alone_s = statistics.median(
+        timed(COMMAND, "fatigue", sources[0], *options)[0] for _ in range(RUNS_ALONE)
+    )
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{number}.outb") for number in range(files)]
         for number, path in enumerate(paths):
             path.symlink_to(sources[number % 2])
         words = COMMAND, "fatigue", "--each", *paths, *options
-        runs = [timed(*words) for _ in range(2)]
+        runs = [timed(*words) for _ in range(RUNS_EACH_SIDE)]
         peer_s, theirs = timed(sys.executable, __file__, "--peer", *paths)
-        runs += [timed(*words) for _ in range(2)]
+        runs += [timed(*words) for _ in range(RUNS_EACH_SIDE)]
     # Ours is short enough to catch a slow spell of the machine, so it runs before and after.
     ours_s, ours = statistics.median(seconds for seconds, _ in runs), runs[0][1]
     truths = [exact(source) for source in sources]
@@ -90,15 +96,15 @@ def main(files):
     print(f"  rotorwatch {ours_s:6.1f} s, largest error {error:.0e}")
     print(f"  pCrunch    {peer_s:6.1f} s, largest error {binned:.0e}")
     ahead = peer_s / ours_s >= TARGET
-    print(f"{peer_s / ours_s:.1f} x pCrunch; target of {TARGET} x: {'met' if ahead else 'MISSED'}")
+    print(f"{peer_s / ours_s:.1f} x pCrunch; target of {TARGET} x: {verdict(ahead)}")
     quick = alone_s < ALONE_S
-    print(f"One file: {alone_s:.2f} s; target of {ALONE_S} s: {'met' if quick else 'MISSED'}")
-    return 0 if error < 1e-5 and ahead and quick else 1
+    print(f"One file: {alone_s:.2f} s; target of {ALONE_S} s: {verdict(quick)}")
+    return exit_status(right=error < 1e-5, targets_met=ahead and quick)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=1000)
+    parser = new_parser(__doc__)
+    parser.add_argument("--files", type=int, default=sized(1000, short=4))
     parser.add_argument("--peer", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     sys.exit(peer(arguments.peer) if arguments.peer else main(arguments.files))

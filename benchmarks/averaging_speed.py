@@ -10,8 +10,12 @@ import time
 import numpy as np
 
 from rotorwatch.detectors.synchronous.averager import DEFAULT_BINS, SynchronousAverager
+from short_form import exit_status, new_parser, sized, verdict
 
-SAMPLES, RATE_HZ, ROUNDS, TARGET = 2_000_000, 50, 9, 5
+SAMPLES = sized(2_000_000, short=100_000)
+ROUNDS = sized(9, short=2)
+RATE_HZ = 50
+TARGET = 5
 
 
 def shape(angle_deg):
@@ -62,10 +66,10 @@ def main():
         rate = SAMPLES / seconds / 1e6
         print(f"{way.__name__:12} {rate:5.0f} M samples/s, largest error {errors[way]:.0e}")
     ratio = best[numpy_cubics] / best[ours]
-    verdict = "met" if ratio >= TARGET else "MISSED"
-    print(f"{ratio:.1f} x numpy_cubics; target of {TARGET} x: {verdict}")
-    return 0 if errors[ours] < 1e-5 and ratio >= TARGET else 1
+    print(f"{ratio:.1f} x numpy_cubics; target of {TARGET} x: {verdict(ratio >= TARGET)}")
+    return exit_status(right=errors[ours] < 1e-5, targets_met=ratio >= TARGET)
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     sys.exit(main())

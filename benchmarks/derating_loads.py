@@ -10,8 +10,9 @@ import numpy as np
 from rotorwatch.detectors.life.derated import SLOPES, pooled, runs_at
 from rotorwatch.models.advice.response import FULL, LOADS, MODES, Setting
 from rotorwatch.services.config.catalogue import shipped_catalogue
+from short_form import new_parser, sized
 
-SEEDS = range(101, 141)
+SEEDS = range(101, sized(141, short=103))
 
 
 def main() -> None:
@@ -35,4 +36,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

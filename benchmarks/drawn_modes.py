@@ -24,8 +24,12 @@ from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.farm.weather import weather
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
+from short_form import sized
 
-NEIGHBOURS, SLOW_WINDOWS, LAGS, STOPPED = 40, 36, range(1, 13), 0.04
+NEIGHBOURS = sized(40, short=4)
+LAGS = range(1, sized(13, short=3))
+SLOW_WINDOWS = 36
+STOPPED = 0.04
 Windows = Sequence[tuple[WindowSummary, dict]]
 
 

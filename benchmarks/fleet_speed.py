@@ -5,7 +5,6 @@ minutes are sent as a backlog; the rest is sent as its time comes. Signals are f
 Only two windows' samples are held, so that a run of half an hour reaches the deleting of old ones.
 """
 
-import argparse
 import json
 import re
 import subprocess
@@ -31,6 +30,7 @@ from rotorwatch.models.turbine.load_case import LoadCase
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.outlets.broker import BrokerOutlet
 from servers import COMMAND, Postgres, until
+from short_form import SHORT, new_parser, sized
 from support import START_NS
 
 CHANNELS = (
@@ -39,8 +39,10 @@ CHANNELS = (
     *(f"blade{number}_{way}" for number in (1, 2, 3) for way in ("flap", "edge")),
 )
 RATE_HZ, FRAME_S, WINDOW_S, BACKLOG_S, AFTER_S = 50, 10, 600, 540, 130
-TUNING = "max_wal_size=4GB", "shared_buffers=10GB"  # the burst reads a whole window's samples back
-WINDS_MS, PARTITIONS = (6, 8, 10, 12, 16, 20), 12
+# The burst reads a whole window's samples back.
+TUNING = sized(("max_wal_size=4GB", "shared_buffers=10GB"), short=())
+WINDS_MS = sized((6, 8, 10, 12, 16, 20), short=(10,))
+PARTITIONS = 12
 
 
 def record(wind_ms: float) -> dict[str, Floats]:
@@ -78,6 +80,12 @@ def peak_mb(pid: int) -> int:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) // 1024
 
 
+def has_all(window: int, turbines: int, heard: list) -> bool:
+    """Whether every turbine's status counts that window."""
+    whole = window * WINDOW_S * RATE_HZ
+    return len({turbine for _, turbine, samples in heard if samples >= whole}) == turbines
+
+
 def report_window(window: int, turbines: int, heard: list, zero: float) -> None:
     delays_s = dict.fromkeys((f"T{n:04d}" for n in range(turbines)), np.inf)
     for at, turbine, samples in heard:
@@ -88,10 +96,10 @@ def report_window(window: int, turbines: int, heard: list, zero: float) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turbines", type=int, default=1000)
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--windows", type=int, default=3)
+    parser = new_parser(__doc__)
+    parser.add_argument("--turbines", type=int, default=sized(1000, short=3))
+    parser.add_argument("--workers", type=int, default=sized(2, short=1))
+    parser.add_argument("--windows", type=int, default=sized(3, short=1))
     options = parser.parse_args()
     turbines, records = options.turbines, [record(wind) for wind in WINDS_MS]
     with ExitStack() as stack:
@@ -130,11 +138,19 @@ def main() -> None:
         stack.callback(stop.set)
         zero = time.monotonic() - BACKLOG_S - FRAME_S
         for time_s in range(BACKLOG_S, options.windows * WINDOW_S + AFTER_S, FRAME_S):
-            time.sleep(max(zero + time_s + FRAME_S - time.monotonic(), 0))
+            early_s = max(zero + time_s + FRAME_S - time.monotonic(), 0)
+            if SHORT:  # its clock jumps to each frame's time
+                zero -= early_s
+            else:
+                time.sleep(early_s)
             late_s = time.monotonic() - zero - time_s - FRAME_S
             outlet.send(list(frames_at(records, turbines, time_s)))
             lags_s.append(late_s + unstored(group) / turbines * FRAME_S)
             if (time_s + FRAME_S) % WINDOW_S == AFTER_S:
+                if SHORT:
+                    until(
+                        lambda: has_all(options.windows, turbines, heard), 600, what=log.read_text
+                    )
                 report_window(time_s // WINDOW_S, turbines, heard, zero)
 
         by_minute = (max(lags_s[first : first + 6]) for first in range(0, len(lags_s), 6))

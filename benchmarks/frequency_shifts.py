@@ -3,7 +3,6 @@
 Full runs go through every detector. Drawn ones are described in drawn_modes.py.
 """
 
-import argparse
 import math
 from collections import Counter
 from itertools import chain
@@ -12,16 +11,23 @@ import numpy as np
 from msgspec.structs import replace
 
 from drawn_modes import Donors, healthy_summaries, summary_of, turbine_of
-from recordings import TEST_SEEDS, TYPES, recorded, scenario_of, type_of
+from recordings import DAY, RECORDED_DAY, TEST_SEEDS, TYPES, recorded, scenario_of, type_of
 from rotorwatch.detectors.baseline.watch import ModalWatch
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.totals import Totals
 from rotorwatch.models.farm.faults import Fault
+from short_form import new_parser, sized
 
-DAY_S, HOUR_NS, TRIALS = 86400, 6 * WINDOW_NS, 100
+HOUR_NS = 6 * WINDOW_NS
+RECORDED_DAY_S = 600 * RECORDED_DAY
+TRIALS = sized(100, short=3)
+SLOW_TRIALS = sized(8, short=1)
+SLOW_DAYS = sized(100, short=5)
 AIMS_H = {0.01: 6, 0.003: 72}
-LIVES = 12 * [61] + [1100]  # days, for each type: a young baseline is the likelier to err
+# Days, for each type: a young baseline is the likelier to err.
+LIVES = sized(12 * [61] + [1100], short=[3, 12])
 
 
 def donors(kind):
@@ -29,12 +35,19 @@ def donors(kind):
     return Donors(turbine_of(kind), runs)
 
 
+def alerts_after(totals, summary, plan):
+    """Folds in a window that has no ten-minute SCADA beside it, and no edits."""
+    _, alerts = totals.add(summary, Records.of(()), plan, ())
+    return alerts
+
+
 def healthy_in_full():
     alerts, windows = {}, 0
     for seed in TEST_SEEDS:
         plan, totals = Plan(turbine_of(type_of(seed))), Totals()
         for summary, _ in healthy_summaries(seed):
-            alerts |= {(seed, a.subject, a.since): a.message for a in totals.add(summary, plan, ())}
+            news = alerts_after(totals, summary, plan)
+            alerts |= {(seed, a.subject, a.since): a.message for a in news}
             windows += 1
     print(f"Full healthy runs, every detector: {len(alerts)} alerts in {windows / 144:g} days")
     print(*alerts.values(), sep="\n")
@@ -49,13 +62,14 @@ def scour_in_full():
     large, small = (
         float(np.interp(d, -np.array(effect.shifts["tower_ss_1"]), effect.sizes)) for d in AIMS_H
     )
-    second_s = DAY_S + 6 * 3600
+    second_s = RECORDED_DAY_S + sized(6 * 3600, short=600)
     faults = (
-        Fault(kind="scour", size=round(large, 2), start=DAY_S, end=second_s),
+        Fault(kind="scour", size=round(large, 2), start=RECORDED_DAY_S, end=second_s),
         Fault(kind="scour", size=round(small, 2), start=second_s),
     )
     for seed in (seed for seed in TEST_SEEDS if type_of(seed) == kind):
-        scenario, monitors, told = scenario_of(seed, 4.25, faults=faults), {}, {}
+        scenario = scenario_of(seed, sized(4.25, short=(RECORDED_DAY + 2) / DAY), faults=faults)
+        monitors, told = {}, {}
         for window in recorded(kind, scenario):
             summary, at_s = (
                 summary_of(window, plan.turbine),
@@ -63,9 +77,9 @@ def scour_in_full():
             )
             for fault in faults:
                 if fault not in told and (
-                    at_s < DAY_S or fault.start <= at_s < (fault.end or math.inf)
+                    at_s < RECORDED_DAY_S or fault.start <= at_s < (fault.end or math.inf)
                 ):
-                    for alert in monitors.setdefault(fault, Totals()).add(summary, plan, ()):
+                    for alert in alerts_after(monitors.setdefault(fault, Totals()), summary, plan):
                         hours, size = (
                             (at_s + 600 - fault.start) / 3600,
                             alert.evidence.get("as_scour"),
@@ -111,8 +125,11 @@ def drops_drawn():
                 f"median {np.median(hours):.1f} h",
                 flush=True,
             )
-        days = np.array([delay_h(pool, turbine, 2000 + n, 0.01, 100)[0] / 24 for n in range(8)])
-        print(f"{kind}, 1% over 100 days: raised at {days.min():.0f} to {days.max():.0f} days")
+        seeds = range(2000, 2000 + SLOW_TRIALS)
+        days = np.array([delay_h(pool, turbine, seed, 0.01, SLOW_DAYS)[0] / 24 for seed in seeds])
+        print(
+            f"{kind}, 1% over {SLOW_DAYS} days: raised at {days.min():.0f} to {days.max():.0f} days"
+        )
 
 
 def healthy_drawn():
@@ -131,7 +148,7 @@ def healthy_drawn():
 
 if __name__ == "__main__":
     parts = {f.__name__: f for f in (healthy_in_full, scour_in_full, drops_drawn, healthy_drawn)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("--only", choices=list(parts), action="append")
     for name in parser.parse_args().only or parts:
         parts[name]()

@@ -7,6 +7,7 @@ import numpy as np
 from rotorwatch.models.planning.access import YEAR, drawn_days
 from rotorwatch.models.planning.machinery import MaintenanceStudy
 from rotorwatch.models.planning.maintenance import compare
+from short_form import new_parser, sized
 
 
 def ours(study: MaintenanceStudy) -> None:
@@ -24,8 +25,9 @@ def daily(study: MaintenanceStudy) -> None:
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     ours(MaintenanceStudy(lives=100))
-    study, times_s = MaintenanceStudy(), []
+    study, times_s = sized(MaintenanceStudy(), short=MaintenanceStudy(lives=200)), []
     for run in (ours, daily):
         began = time.perf_counter()
         run(study)

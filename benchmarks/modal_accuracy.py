@@ -13,9 +13,10 @@ from rotorwatch.detectors.modal.identify import examine
 from rotorwatch.detectors.modal.kinds import MODE_KINDS
 from rotorwatch.detectors.modal.pooling import pool
 from rotorwatch.detectors.modal.window import thinned
+from short_form import new_parser, sized
 from support import close_pair
 
-SEEDS = range(80_000, 80_200)
+SEEDS = range(80_000, sized(80_200, short=80_003))
 ONE, PAIR = ((0.32, 0.01),), ((0.312, 0.01), (0.318, 0.01))
 CASES = {
     "no harmonics": (ONE, {"harmonics": 0}),
@@ -80,16 +81,20 @@ def simulated():
                 if summary.conditions.running == running and (hz := truth[f"{kind.reference}_hz"])
             ]
             named = [(mode, hz) for mode, hz in pairs if mode.frequency_hz]
+            name = f"{kind.name}, {len(pairs)} {'running' if running else 'idling'}"
+            if not named:
+                print(f"{name:44}  never found")
+                continue
             damping = np.median([mode.damping_ratio for mode, _ in named if mode.damping_ratio])
             found = [
                 (m.frequency_hz / hz - 1, m.frequency_std_hz / hz, bound(hz, damping))
                 for m, hz in named
             ]
             right = [figures for figures in found if abs(figures[0]) < 0.12]
-            name = f"{kind.name}, {len(pairs)} {'running' if running else 'idling'}"
             row(name, len(pairs), right, len(found) - len(right))
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     synthetic()
     simulated()

@@ -26,9 +26,14 @@ from recordings import TEST_SEEDS, healthy
 from rotorwatch.detectors.modal.identify import examine
 from rotorwatch.detectors.modal.pooling import pool
 from rotorwatch.detectors.modal.window import thinned
+from short_form import SHORT, new_parser, sized
 from support import close_pair
 
-RATE_HZ, HIGHEST_HZ, WINDOWS, REACH = 10.0, 3.8, 16, 0.05
+RATE_HZ = 10.0
+HIGHEST_HZ = 3.8
+REACH = 0.05
+WINDOWS = sized(16, short=1)
+MANY_CHANNELS = sized(8, short=3)
 BELOW_HZ = 0.8  # up to here the tower has no other mode, so any other pole is false
 PAIR = (0.312, 0.01), (0.324, 0.03)
 # Of its recipes Reynders, Neu and hier_avg, the last found the most modes on other seeds.
@@ -81,12 +86,17 @@ def main():
         f"pyOMA2, {recipe}, {RATE_HZ / step:g} Hz": partial(theirs, step=step, recipe=recipe)
         for step, recipe in PEERS
     }
-    cases = {"2 channels": synthetic(2), "8 channels": synthetic(8), "simulator": simulated()}
+    cases = {
+        "2 channels": synthetic(2),
+        f"{MANY_CHANNELS} channels": synthetic(MANY_CHANNELS),
+        "simulator": simulated(),
+    }
     for case, windows in cases.items():
         windows, our_s = list(windows), None
         print(f"{case + f', {len(windows)} windows':34} found  RMS error   false       ms  ratio")
         for name, method in methods.items():
-            method(windows[0][0])
+            if not SHORT:
+                method(windows[0][0])  # to warm up
             began = time.process_time()
             results = [method(signals) for signals, _ in windows]
             each_s = (time.process_time() - began) / len(windows)
@@ -106,4 +116,5 @@ def main():
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

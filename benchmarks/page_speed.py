@@ -33,8 +33,15 @@ from rotorwatch.services.store import schema
 from rotorwatch.services.store.database import Store
 from rotorwatch.services.store.engine import open_engine
 from servers import COMMAND
+from short_form import new_parser, sized
 
-TYPE, TURBINES, WINDOWS, OLD_WINDOWS, TRIES = "nrel-5mw-land", 1000, 72, 525_960, 7
+TYPE = "nrel-5mw-land"
+TURBINES = sized(1000, short=100)
+WINDOWS = sized(72, short=4)
+OLD_WINDOWS = sized(525_960, short=1000)
+TRIES = sized(7, short=2)
+CHARTS = sized(10, short=3)  # some need hours of data
+NOTHING_LOADING = "!document.querySelector('main').textContent.includes('Loading.')"
 
 
 def monitor_one(folder: str) -> None:
@@ -74,6 +81,7 @@ def times_s(browser, url: str, ready: str) -> list[float]:
     found = []
     for _ in range(TRIES):
         page = browser.new_page(viewport={"width": 1920, "height": 1080}, bypass_csp=True)
+        page.set_default_timeout(120_000)
         page.goto(url, wait_until="commit")
         found.append(page.wait_for_function(f"({ready}) && performance.now()").json_value() / 1e3)
         page.close()
@@ -96,8 +104,12 @@ def main() -> None:
                     times_s(browser, f"{url}/static/runbook.html", count("ol", 1))
                 )
                 for title, path, ready in (
-                    ("Farm of 1,000", "", count("#farm tbody tr", 100)),
-                    ("Ten years, all charts", "#/?turbine=T01", count("figure canvas", 10)),
+                    (f"Farm of {TURBINES:,}", "", count("#farm tbody tr", 100)),
+                    (
+                        f"{OLD_WINDOWS / 144:,.0f} days, all charts",
+                        "#/?turbine=T01",
+                        f"{count('figure canvas', CHARTS)} && {NOTHING_LOADING}",
+                    ),
                 ):
                     first, *later = times_s(browser, f"{url}/{path}", ready)
                     usual = statistics.median(later)
@@ -110,4 +122,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

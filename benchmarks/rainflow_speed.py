@@ -1,4 +1,8 @@
-"""Rainflow counting beside pylife, in one run, with the results compared."""
+"""Rainflow counting beside pylife, in one run, with the results compared.
+
+The bare counter keeps one damage sum. The monitor's also keeps a range-mean histogram, and a sum
+for each S-N curve of the load's hot spots: here those of a shipped type's tower base.
+"""
 
 import sys
 import time
@@ -7,12 +11,18 @@ import numpy as np
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder, ThreePointDetector
 from scipy.signal import lfilter
 
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.rainflow import RainflowCounter
+from rotorwatch.services.config.farm import Farm
+from short_form import exit_status, new_parser, sized, verdict
 
-SAMPLES = 2_000_000
-ROUNDS = 9
+SAMPLES = sized(2_000_000, short=100_000)
+ROUNDS = sized(9, short=2)
 SLOPE = 4
 TARGET = 3.0
+MOMENT_KNM = 10_000  # a tower's usual swing, so that cycles fall on both sides of the S-N knee
+BARE = "rotorwatch, bare counter"
+IN_MONITOR = "rotorwatch, as the monitor runs it"
 
 
 def signals():
@@ -34,6 +44,12 @@ def ours(signal, **options):
     return counter.equivalent_load(SLOPE, cycles=1)
 
 
+def as_the_monitor(track, signal):
+    counter = track.counter(histogram=True)
+    counter.update(signal)
+    return counter.break_off(), counter.summary()
+
+
 def pylife(detector, signal):
     return detector(recorder=LoopValueRecorder()).process(signal)
 
@@ -44,14 +60,16 @@ def pylife_load(detector):
     return (np.sum(closed**SLOPE) + 0.5 * np.sum(unclosed**SLOPE)) ** (1 / SLOPE)
 
 
-def rates(signal):
+def rates(signal, track):
     """Million samples a second: the best of several rounds, taken in turn."""
+    moment_knm = MOMENT_KNM * signal
     contenders = {
         "pylife four-point": lambda: pylife(FourPointDetector, signal),
         "pylife three-point": lambda: pylife(ThreePointDetector, signal),
-        "rotorwatch": lambda: ours(signal),
+        BARE: lambda: ours(signal),
         "rotorwatch, keeping every cycle": lambda: ours(signal, keep_cycles=True),
         "rotorwatch, with histogram": lambda: ours(signal, histogram=True),
+        IN_MONITOR: lambda: as_the_monitor(track, moment_knm),
     }
     best = dict.fromkeys(contenders, np.inf)
     for _ in range(ROUNDS):
@@ -63,18 +81,26 @@ def rates(signal):
 
 
 def main():
-    met = True
+    track = Plan(Farm(new_type="nrel-5mw-land").settings_for("T01")).tracks["tower_base_fa"]
+    right = True
+    ratios = {BARE: [], IN_MONITOR: []}
     for name, signal in signals().items():
         difference = abs(ours(signal) / pylife_load(pylife(FourPointDetector, signal)) - 1)
-        measured = rates(signal)
+        measured = rates(signal, track)
         peer = max(rate for who, rate in measured.items() if who.startswith("pylife"))
         print(f"{name}: the equivalent load differs from pylife's by {difference:.0e}")
         for who, rate in measured.items():
-            print(f"  {who:32} {rate:5.0f} M samples/s  {rate / peer:4.1f} x")
-        met &= difference < 1e-9 and measured["rotorwatch"] >= TARGET * peer
-    print(f"Target of {TARGET:g} x the faster pylife detector: {'met' if met else 'MISSED'}")
-    return 0 if met else 1
+            print(f"  {who:36} {rate:5.0f} M samples/s  {rate / peer:4.1f} x")
+        right &= difference < 1e-9
+        for who, found in ratios.items():
+            found.append(measured[who] / peer)
+    print(f"Times the faster pylife detector on each signal, and the target of {TARGET:g}:")
+    for who, found in ratios.items():
+        figures = "; ".join(f"{ratio:.1f}" for ratio in found)
+        print(f"  {who:36} {figures}: {verdict(min(found) >= TARGET)}")
+    return exit_status(right=right, targets_met=min(ratios[BARE]) >= TARGET)
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     sys.exit(main())

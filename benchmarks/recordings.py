@@ -2,11 +2,11 @@
 
 A turbine-day takes over a minute to simulate and 260 MB to keep. Each ten minutes is a file, so a
 run that was cut short, or a shorter one, is not made again. Delete them if the model changes.
+ROTORWATCH_RECORDINGS names another folder.
 """
 
 import hashlib
 import os
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -23,11 +23,17 @@ from rotorwatch.models.farm.turbine import SimulatedTurbine
 from rotorwatch.models.farm.weather import MARK_S
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.services.config.catalogue import shipped_catalogue
+from short_form import new_parser, sized
 
-FOLDER = Path(__file__).resolve().parent.parent / "build" / "recordings"
+_USUAL_FOLDER = Path(__file__).resolve().parent.parent / "build" / "recordings"
+FOLDER = Path(os.environ.get("ROTORWATCH_RECORDINGS", _USUAL_FOLDER))
 TYPES = ("nrel-5mw-monopile", "nrel-5mw-land")
 # Detectors were developed on the first seeds. Figures are taken on the others.
-TUNING_SEEDS, TEST_SEEDS = range(1, 7), range(101, 109)
+TUNING_SEEDS = range(1, sized(7, short=3))
+TEST_SEEDS = range(101, sized(109, short=103))
+DAY = 144  # windows
+# The windows that are fully simulated for a day. In a short run an hour stands for it.
+RECORDED_DAY = sized(DAY, short=6)
 HEALTHY_DAYS = 2
 
 
@@ -88,9 +94,11 @@ def recorded(kind: str, scenario: Scenario) -> Iterator[Recorded]:
 
 
 def healthy(seed: int, days: float = HEALTHY_DAYS) -> Iterator[Recorded]:
-    return recorded(type_of(seed), scenario_of(seed, days))
+    return recorded(type_of(seed), scenario_of(seed, days * RECORDED_DAY / DAY))
 
 
 if __name__ == "__main__":
-    for seed in map(int, sys.argv[1:]) if sys.argv[1:] else TEST_SEEDS:
+    parser = new_parser(__doc__)
+    parser.add_argument("seeds", type=int, nargs="*", default=TEST_SEEDS)
+    for seed in parser.parse_args().seeds:
         print(f"Seed {seed}: {sum(1 for _ in healthy(seed))} windows", flush=True)

@@ -4,7 +4,6 @@ The signals are ten-minute records from our simulator, repeated with fresh noise
 the difference between a long replay and a short one, so starting the command is left out.
 """
 
-import argparse
 import gc
 import json
 import os
@@ -23,8 +22,13 @@ from fleet_speed import COMMAND, FRAME_S, RATE_HZ, START_NS, WINDOW_S, frames_at
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.store.database import Store
+from short_form import SHORT, exit_status, new_parser, sized, verdict
 
-TARGET, TARGET_MB, TYPE, LIVE = 5000, 2, "nrel-5mw-land", 10
+TARGET = 5000
+TARGET_MB = 2
+TYPE = "nrel-5mw-land"
+LIVE = sized(10, short=1)
+WINDS_MS = sized((8, 12, 16), short=(12,))
 
 
 def write(path, records, windows):
@@ -82,25 +86,25 @@ def live_memory(folder, records):
 
 
 def main(hours):
-    records = [record(wind_ms) for wind_ms in (8, 12, 16)]
+    few_hours = max(hours // 10, 1)
+    records = [record(wind_ms) for wind_ms in WINDS_MS]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        replay(folder, records, 2)  # compiles the kernels
-        runs = {n: replay(folder, records, 6 * n) for n in (hours // 10, hours)}
+        if not SHORT:
+            replay(folder, records, 2)  # compiles the kernels
+        runs = {n: replay(folder, records, 6 * n) for n in (few_hours, hours)}
         kept_mb, step_mb = live_memory(folder, records)
     for length, (seconds, peak_mb) in runs.items():
         print(f"{length:3} h in {seconds:5.1f} s, with at most {peak_mb:.0f} MB")
-    speed = (hours - hours // 10) * 3600 / (runs[hours][0] - runs[hours // 10][0])
-    print(
-        f"{speed:,.0f} x real time; target of {TARGET:,}: {'met' if speed >= TARGET else 'MISSED'}"
-    )
+    speed = (hours - few_hours) * 3600 / (runs[hours][0] - runs[few_hours][0])
+    print(f"{speed:,.0f} x real time; target of {TARGET:,}: {verdict(speed >= TARGET)}")
     small = kept_mb < TARGET_MB
     print(f"A live turbine keeps {kept_mb:.2f} MB; closing a window borrows {step_mb:.0f} MB")
-    print(f"Target of {TARGET_MB} MB: {'met' if small else 'MISSED'}")
-    return 0 if speed >= TARGET and small else 1
+    print(f"Target of {TARGET_MB} MB: {verdict(small)}")
+    return exit_status(right=True, targets_met=speed >= TARGET and small)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=int, default=40)
+    parser = new_parser(__doc__)
+    parser.add_argument("--hours", type=int, default=sized(40, short=2))
     sys.exit(main(parser.parse_args().hours))

@@ -3,7 +3,6 @@
 Each trial is a healthy day and then a fault, fully simulated: see `rotor_trials`.
 """
 
-import argparse
 from collections import Counter
 
 import numpy as np
@@ -11,8 +10,11 @@ import numpy as np
 from recordings import TEST_SEEDS, TUNING_SEEDS
 from rotor_trials import Trial, trial
 from rotorwatch.models.farm.faults import Fault
+from short_form import new_parser, sized
 
 LENGTHS_M = 0.625, 1.25, 1.875, 2.5, 4, 6
+# One fault for each way of putting it on: by the law of a disbond, simulated, and on a gauge.
+SHORT_FAULTS = "disbond 0.625 m", "disbond 2.5 m", "pitch 1 deg", "flap gain 10%"
 
 
 def faults_of(seed: int) -> dict[str, Fault]:
@@ -64,10 +66,12 @@ def report(title: str, trials: list[tuple[Fault, Trial]]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("--tuning", action="store_true", help="use the seeds for development")
     seeds = TUNING_SEEDS if parser.parse_args().tuning else TEST_SEEDS
+    seeds = sized(seeds, short=seeds[:1])
     faults = {title: [faults_of(seed)[title] for seed in seeds] for title in faults_of(0)}
+    tried = sized(list(faults), short=SHORT_FAULTS)
 
     def table(heading: str, titles, **options) -> None:
         print(heading)
@@ -75,11 +79,16 @@ def main() -> None:
             pairs = zip(seeds, faults[title], strict=True)
             report(title, [(fault, trial(seed, fault, **options)) for seed, fault in pairs])
 
-    others = [title for title in faults if not title.startswith(("disbond", "15.8"))]
-    table("Every gauge, with the model", faults)
+    others = [title for title in tried if not title.startswith(("disbond", "15.8"))]
+    table("Every gauge, with the model", tried)
     table("Every gauge, with no model", ["disbond 2.5 m", *others], modelled=False)
     table("No gauges along the blades", others, keep=at_the_root)
-    table("The same, for four hours", ["disbond 6 m"], keep=at_the_root, windows=24)
+    table(
+        "The same, for four hours",
+        [sized("disbond 6 m", short="disbond 2.5 m")],
+        keep=at_the_root,
+        windows=24,
+    )
 
 
 if __name__ == "__main__":

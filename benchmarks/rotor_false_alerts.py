@@ -6,7 +6,6 @@ runs' covariance between indicators, their largest correlation between windows, 
 Every drawn turbine has its own unequal blades and gauges.
 """
 
-import argparse
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,8 +15,8 @@ from itertools import islice
 import numpy as np
 from msgspec.structs import replace
 
-from recordings import TEST_SEEDS, TUNING_SEEDS, scenario_of
-from rotor_trials import DAY, INSTALLED, USUAL_KNM, Seen, feed, healthy_days, only, signatures
+from recordings import DAY, TEST_SEEDS, TUNING_SEEDS, scenario_of
+from rotor_trials import INSTALLED, USUAL_KNM, Seen, feed, healthy_days, only, signatures
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
 from rotorwatch.detectors.rotor.indicators import WEIGHT, indicators
 from rotorwatch.detectors.rotor.observation import Gauges, Line
@@ -25,9 +24,14 @@ from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.models.farm.variation import as_built
 from rotorwatch.models.farm.weather import weather
 from rotorwatch.models.turbine.signatures import ACROSS, ALONG
+from short_form import new_parser, sized
 
 NEAREST, TAIL_DEGREES, BLADE_KG = 20, 10, 17700
 CUT_IN_MS, CUT_OUT_MS = 3, 25
+WEEK_DAYS = sized(7, short=1)
+YEAR_DAYS = sized(365, short=2)
+NACELLE_DAYS = sized(45, short=1)  # for each of four turbines with accelerometers alone
+GROWTH_DAYS = sized(60, short=2)
 EACH_ALONG, EACH_ACROSS = (np.array([np.roll(way, b) for b in range(3)]) for way in (ALONG, ACROSS))
 
 
@@ -136,8 +140,8 @@ def watched(seed: int, windows: Iterator[Seen]) -> tuple[RotorWatch, list, float
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, default=10)
+    parser = new_parser(__doc__)
+    parser.add_argument("--years", type=int, default=sized(10, short=1))
     parser.add_argument("--tuning", action="store_true", help="use the seeds for development")
     options = parser.parse_args()
     seeds, first = (TUNING_SEEDS, 10) if options.tuning else (TEST_SEEDS, 400)
@@ -156,19 +160,22 @@ def main() -> None:
         donors = donors_of(tuple(each for each in seeds if each % 2 == parity))
         print(f"{len(donors.found)} full windows, correlation {donors.correlation:.2f}")
     short, years = (range(first, first + n * options.years) for n in (4, 1))
-    count(f"{len(short)} drawn first weeks", [watched(s, drawn(s + 1000, 7, seeds)) for s in short])
-    count(f"{len(years)} drawn years", [watched(s, drawn(s, 365, seeds)) for s in years])
+    count(
+        f"{len(short)} drawn first weeks",
+        [watched(s, drawn(s + 1000, WEEK_DAYS, seeds)) for s in short],
+    )
+    count(f"{len(years)} drawn years", [watched(s, drawn(s, YEAR_DAYS, seeds)) for s in years])
     lines = [
-        watched(s, (only(w, lambda n: "_acc_" in n) for w in drawn(s, 45, seeds)))
+        watched(s, (only(w, lambda n: "_acc_" in n) for w in drawn(s, NACELLE_DAYS, seeds)))
         for s in years[:4]
     ]
     count("Half a drawn year with nacelle accelerometers alone", lines)
 
     for field, sizes in (("pitch_offset_deg", (1, 0)), ("disbond_m", (0, 2.5))):
-        print(f"{field} growing to {max(sizes)} over 60 days")
+        print(f"{field} growing to {max(sizes)} over {GROWTH_DAYS} days")
         for seed in years[:3]:
             windows = drawn(
-                seed, 60, seeds, lambda day, s=sizes: (s[0] * day / 60, s[1] * day / 60)
+                seed, GROWTH_DAYS, seeds, lambda day, s=sizes: np.multiply(s, day / GROWTH_DAYS)
             )
             watch, alerts, _ = watched(seed, windows)
             start = scenario_of(seed).start

@@ -8,15 +8,15 @@ import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import cycle, islice
 
 import msgspec
 import numpy as np
 
-from recordings import FOLDER, Recorded, healthy, scenario_of, type_of
+from recordings import DAY, FOLDER, RECORDED_DAY, Recorded, healthy, scenario_of, type_of
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.conditions import Conditions
-from rotorwatch.detectors.monitor.frames import SECOND_NS, Run, to_ns
+from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, Run, to_ns
 from rotorwatch.detectors.monitor.rotor import rotor_angle
 from rotorwatch.detectors.rotor.observation import RotorWindow, observe_rotor
 from rotorwatch.detectors.rotor.watch import RotorWatch
@@ -26,8 +26,10 @@ from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.signatures import Signatures
 from rotorwatch.models.turbine.unbalancing import signatures_of
 from rotorwatch.services.config.catalogue import shipped_catalogue
+from short_form import sized
 
-DAY, DAY_S = 144, 86400  # in windows, and in seconds
+# Of a day with a fault, these windows are simulated.
+FAULTY_WINDOWS = sized(DAY, short=2)
 Seen = tuple[int, RotorWindow | None, Conditions]
 # The simulator's gauges are all alike. Ours differ by these standard deviations: in gain, in gain
 # for each kelvin, and as shares of a usual load in offset and in offset for each kelvin.
@@ -61,7 +63,7 @@ def seen_in(seed: int, window: Recorded) -> Seen:
 def kept(seed: int, fault: Fault | None, windows: Iterable[Recorded], count: int) -> Iterator[Seen]:
     """Windows are drawn only once those on disk have run out."""
     name = hashlib.sha256(repr(fault).encode()).hexdigest()[:12]
-    path = FOLDER / "rotor" / f"{seed}-{name}.msgpack"
+    path = FOLDER / sized("rotor", short="rotor-short") / f"{seed}-{name}.msgpack"
     path.parent.mkdir(parents=True, exist_ok=True)
     seen = msgspec.msgpack.decode(path.read_bytes(), type=list[Seen]) if path.exists() else []
     yield from seen
@@ -71,9 +73,16 @@ def kept(seed: int, fault: Fault | None, windows: Iterable[Recorded], count: int
         yield seen[-1]
 
 
+def filled(seen: Iterable[Seen], first_ns: int, count: int) -> Iterator[Seen]:
+    """A short run has too few windows to learn from or to decide on, so they are repeated."""
+    for number, (_, window, conditions) in enumerate(islice(cycle(seen), count)):
+        yield first_ns + number * WINDOW_NS, window, conditions
+
+
 @cache
 def healthy_days(seed: int) -> list[Seen]:
-    return list(kept(seed, None, healthy(seed), 2 * DAY))
+    seen = kept(seed, None, healthy(seed), 2 * RECORDED_DAY)
+    return list(filled(seen, to_ns(scenario_of(seed).start), 2 * DAY))
 
 
 def second_day(seed: int, fault: Fault) -> Iterator[Recorded]:
@@ -86,7 +95,7 @@ def second_day(seed: int, fault: Fault) -> Iterator[Recorded]:
         gain = 1 / (1 - law.loss * fault.size**law.exponent) - 1
         fault = Fault(kind="sensor_gain", size=gain, channel=f"blade{fault.blade}_torsion_15.8m")
     if fault.channel:
-        for window in islice(healthy(seed), DAY, None):
+        for window in islice(healthy(seed), RECORDED_DAY, None):
             values = window.channels[fault.channel]
             values += fault.size * (values if fault.kind == "sensor_gain" else 1)
             yield window
@@ -100,15 +109,16 @@ def second_day(seed: int, fault: Fault) -> Iterator[Recorded]:
     first, twin = (SimulatedTurbine(scenario, n, plant, None) for n in range(2))
     # This spares simulating the first day again for every fault.
     twin._built, twin._site = first._built, first._site
-    twin._weather = islice(twin._weather, DAY, None)
+    twin._weather = islice(twin._weather, RECORDED_DAY, None)
     for window in islice(twin.windows(), DAY):
-        start_ns = to_ns(scenario.start) + (DAY_S + window.start_s) * SECOND_NS
+        start_ns = to_ns(scenario.start) + RECORDED_DAY * WINDOW_NS + window.start_s * SECOND_NS
         truths = [truth.cells() for truth in window.truths]
         yield Recorded(start_ns, scenario.rate_hz, window.channels, truths)
 
 
 def faulty_day(seed: int, fault: Fault) -> Iterator[Seen]:
-    return kept(seed, fault, second_day(seed, fault), DAY)
+    seen = kept(seed, fault, second_day(seed, fault), FAULTY_WINDOWS)
+    return filled(seen, to_ns(scenario_of(seed).start) + DAY * WINDOW_NS, DAY)
 
 
 def only(seen: Seen, keep: Callable[[str], bool]) -> Seen:

@@ -13,7 +13,17 @@ from itertools import islice
 import msgspec
 import numpy as np
 
-from recordings import TEST_SEEDS, TUNING_SEEDS, TYPES, healthy, recorded, scenario_of, type_of
+from recordings import (
+    DAY,
+    RECORDED_DAY,
+    TEST_SEEDS,
+    TUNING_SEEDS,
+    TYPES,
+    healthy,
+    recorded,
+    scenario_of,
+    type_of,
+)
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, Run, to_ns
 from rotorwatch.detectors.monitor.statistics import Statistics
@@ -27,15 +37,21 @@ from rotorwatch.models.farm.weather import MARK_S, weather
 from rotorwatch.models.signals.roles import ROLES, Role
 from rotorwatch.models.turbine.controller import Derating
 from rotorwatch.services.config.catalogue import shipped_catalogue
+from short_form import new_parser, sized
 
 SEEDS = TUNING_SEEDS if "--tuning" in sys.argv else TEST_SEEDS
-DAY, YEAR, HOUR_NS = 144, 52596, 3600 * SECOND_NS
+HOUR_NS = 3600 * SECOND_NS
+YEAR = sized(52596, short=2 * DAY)  # windows
+DRAWN_TURBINES = sized(4 if SEEDS is TUNING_SEEDS else 12, short=3)
 SCADA = ("rotor_speed", "pitch", "power", "wind_speed", "air_temperature")  # as in Conditions
 # With one blade's gauges, since three are set against each other elsewhere.
 GAUGES = ("tower_base_fa", "tower_base_ss", "shaft_torque", "nacelle_acc_fa", "nacelle_acc_ss")
 GAUGES += ("blade1_flap", "blade1_edge")
 CHANNELS = (*SCADA, *GAUGES, "yaw")
-ONSET, FOLLOWED = 162, 72  # windows: a fault begins after 27 hours, and is followed for 12
+# In windows: a fault begins after 27 hours, and is followed for 12.
+ONSET = sized(162, short=7)
+FOLLOWED = sized(72, short=3)
+CHANGED = sized(24, short=1)  # windows of a structural change
 RATE_HZ = 25
 
 
@@ -90,12 +106,12 @@ def speed():
     }
     for label, channels in cases.items():
         signals, times = signals_of(0, channels, 50), []
-        for _ in range(100):
+        for _ in range(sized(100, short=3)):
             start = time.thread_time()
             screen(signals, ROLES)
             times.append(time.thread_time() - start)
         print(f"screen, 16 channels at 50 Hz, {label}: {np.median(times) * 1e3:.2f} ms")
-    watch, rest = taught(SEEDS[0], DAY)(), summaries(SEEDS[0])[DAY:]
+    watch, rest = taught(SEEDS[0], RECORDED_DAY)(), summaries(SEEDS[0])[RECORDED_DAY:]
     start = time.thread_time()
     for start_ns, statistics, conditions, _ in rest:
         watch.add(start_ns, statistics, {}, conditions, ROLES)
@@ -154,7 +170,9 @@ def fault_cases(seed, name, values):
     """Sizes go by the channel: σ is a window's usual spread, and its level the highest rms of the
     first day."""
     sigma = float(np.median(values.std(axis=1)))
-    first_day = [statistics[name] for _, statistics, c, _ in summaries(seed)[:DAY] if c.running]
+    first_day = [
+        statistics[name] for _, statistics, c, _ in summaries(seed)[:RECORDED_DAY] if c.running
+    ]
     level = max(math.hypot(s.mean, math.sqrt(s.squares / s.samples)) for s in first_day)
     yield "stuck", "sensor_stuck", {}
     yield "dead", "sensor_dead", {}
@@ -240,16 +258,16 @@ def structural():
         "scour, 6 m": {"faults": (Fault(kind="scour", size=6),)},
         "derated to 60%": {"derating": Derating(rating=0.6, mode=2)},
     }
-    for seed in SEEDS[:2]:
-        fresh = taught(seed, 2 * DAY)
+    for seed in SEEDS[: sized(2, short=1)]:
+        fresh = taught(seed, 2 * RECORDED_DAY)
         for label, change in changes.items():
             if "scour" in label and not design_of(seed).pile:
                 continue
             watch, alerts, strikes = fresh(), [], 0
-            for window in recorded(type_of(seed), scenario_of(seed, 1 / 6, **change)):
+            for window in recorded(type_of(seed), scenario_of(seed, CHANGED / DAY, **change)):
                 start_ns, statistics, conditions = summarised(window)
                 flaws = screen(signals_of(start_ns, window.channels), ROLES)[1]
-                start_ns += 2 * DAY * WINDOW_NS
+                start_ns += 2 * RECORDED_DAY * WINDOW_NS
                 news = watch.add(start_ns, statistics, flaws, conditions, ROLES)
                 alerts += [alert.message for alert in first_told(news, start_ns)]
                 strikes = max(strikes, *(abs(gauge.strikes) for gauge in watch.gauges.values()))
@@ -288,7 +306,9 @@ class Drawn:
         ).reshape(len(rows), -1)
         # The weather that the simulator drew for these runs.
         streams = [(scenario_of(seed), np.random.default_rng([seed, 0, 0])) for seed in seeds]
-        self.weather = np.concatenate([weather_table(*stream, 2 * DAY) for stream in streams])
+        self.weather = np.concatenate(
+            [weather_table(*stream, 2 * RECORDED_DAY) for stream in streams]
+        )
         assert np.allclose(self.weather[:, 1], [t["temperature_c"] for *_, t in rows], atol=0.5)
         running = self.states == 1
         self.knots = np.quantile(self.weather[running, 0], np.linspace(0, 1, 12))
@@ -356,10 +376,11 @@ def scatter(runs):
 
 def years():
     drawers = {kind: Drawn(kind) for kind in TYPES}
-    seeds = range(1000 * SEEDS[0], 1000 * SEEDS[0] + (4 if SEEDS is TUNING_SEEDS else 12))
+    seeds = range(1000 * SEEDS[0], 1000 * SEEDS[0] + DRAWN_TURBINES)
     full = scatter(map(summaries, SEEDS))
     drawn = scatter(
-        drawers[type_of(seed)].windows(seed, 2 * DAY) for seed in range(seeds[0], seeds[0] + 24)
+        drawers[type_of(seed)].windows(seed, 2 * DAY)
+        for seed in range(seeds[0], seeds[0] + sized(24, short=2))
     )
     print("Drawn over full scatter:", np.round(drawn[0] / full[0], 2))
     print(
@@ -380,12 +401,12 @@ def years():
 def creep():
     """A tower gauge whose zero creeps by 1% of the rated-wind moment a day, in drawn summaries."""
     drawers, name, daily_knm = {kind: Drawn(kind) for kind in TYPES}, "tower_base_fa", 550
-    for first_day in (2, 30):
+    for first_day in (2, sized(30, short=3)):
         found = []
-        for seed in range(2000 * SEEDS[0], 2000 * SEEDS[0] + 8):
+        for seed in range(2000 * SEEDS[0], 2000 * SEEDS[0] + sized(8, short=1)):
             watch, windows = (
                 SensorWatch(),
-                drawers[type_of(seed)].windows(seed, (first_day + 60) * DAY),
+                drawers[type_of(seed)].windows(seed, (first_day + sized(60, short=2)) * DAY),
             )
             for k, (start_ns, statistics, conditions) in enumerate(windows):
                 days, s = max(k / DAY - first_day, 0), statistics[name]
@@ -401,6 +422,9 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for chosen in [word for word in sys.argv[1:] if word != "--tuning"] or PARTS:
+    parser = new_parser(__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--tuning", action="store_true", help="use the seeds for development")
+    for chosen in parser.parse_args().parts or PARTS:
         print(f"== {chosen}", flush=True)
         PARTS[chosen]()

@@ -14,10 +14,11 @@ from rotorwatch.models.turbine.load_case import LoadCase
 from rotorwatch.models.turbine.periodic import PeriodicSolver
 from rotorwatch.services.config.catalogue import shipped_catalogue
 from rotorwatch.services.readers.files import read_record
+from short_form import new_parser, sized
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 BLADES = {"rigid in torsion": ["blade_torsion_1"], "twisting": []}
-SEEDS = range(1000, 1012)
+SEEDS = range(1000, sized(1012, short=1001))
 # Each record's mean wind, and the significant height and peak period of its WaveElev.
 RECORDS = {"Test1": (8, 1.24, 7.9), "Test3": (18, 3.06, 7.3)}
 OFFSHORE_SHEAR = 0.14  # IEC 61400-3; the records do not state theirs
@@ -32,6 +33,7 @@ def steady_curve():
     path = DATA / "nrel5mw/steady/NREL5MW_Oper_Onshore_Flexible_Discon.csv"
     curve = pl.read_csv(path, separator="\t", infer_schema_length=None)
     curve = curve.filter(pl.col("WS_[m/s]").is_between(4, 24))
+    curve = curve.gather_every(sized(1, short=len(curve) // 2))
     winds, plant = curve["WS_[m/s]"].to_numpy(), plant_of("land")
     columns = {"power": "GenPower_[kW]", "rotor_speed": "RotSpeed_[rpm]"}
     columns |= {"thrust": "RtAeroFxh_[kN]", "shaft_thrust": "RotThrust_[kN]"}
@@ -107,6 +109,7 @@ def fatigue_loads():
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     if not DATA.is_dir():
         print("Skipped: this needs the public records in ../shared/data")
         sys.exit()

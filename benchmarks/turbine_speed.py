@@ -11,8 +11,11 @@ from rotorwatch.models.reduction.linearising import linearise
 from rotorwatch.models.turbine.controller import Plant
 from rotorwatch.models.turbine.load_case import LoadCase
 from rotorwatch.services.config.catalogue import shipped_catalogue
+from short_form import new_parser, sized
 
-DURATION_S, RATE_HZ, REPEATS = 650, 50, 5
+DURATION_S = sized(650, short=20)
+REPEATS = sized(5, short=1)
+RATE_HZ = 50
 
 
 def cost_s(work):
@@ -54,4 +57,5 @@ def main():
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     main()

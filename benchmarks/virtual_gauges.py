@@ -10,13 +10,14 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 import numpy as np
 
-from recordings import TEST_SEEDS, recorded, scenario_of
+from recordings import DAY, TEST_SEEDS, recorded, scenario_of
 from rotorwatch.detectors.loads.lengths import closed_and_open
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.detectors.monitor.virtual import virtual_signals
 from rotorwatch.services.cli.signals import SignalFile
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.readers.record import ReadOptions
+from short_form import new_parser, sized
 
 LOADS = ("tower_base_fa", "tower_base_ss", "shaft_torque")
 RECORDS = {
@@ -26,6 +27,7 @@ RECORDS = {
     "5MW_Land_DLL_WTurb.outb": "land",
 }
 FARM = Farm()
+WINDOWS = sized(6, short=1)
 
 
 def turbine(kind: str, **mounting):
@@ -90,7 +92,7 @@ def simulated(kind: str) -> None:
     """An hour of each seed, with noise, free weather and a turbine unlike its design."""
     settings, found = turbine(kind, above_top_m=0), []
     for seed in TEST_SEEDS:
-        windows = recorded(f"nrel-5mw-{kind}", scenario_of(seed, 1 / 24))
+        windows = recorded(f"nrel-5mw-{kind}", scenario_of(seed, WINDOWS / DAY))
         grids = [{n: Run(0, w.rate_hz, v) for n, v in w.channels.items()} for w in windows]
         found.append(errors(sum(sums(settings, one, one) for one in grids)))
     cells = (f"{e.mean():+.1%} ± {e.std(ddof=1):.1%}" for e in np.transpose(found))
@@ -98,6 +100,7 @@ def simulated(kind: str) -> None:
 
 
 if __name__ == "__main__":
+    new_parser(__doc__).parse_args()
     print("Errors of", ", ".join(LOADS))
     for name, kind in RECORDS.items():
         openfast(name, kind)

@@ -1,7 +1,7 @@
 """The `webhooks` of farm.toml."""
 
 import base64
-import binascii
+from contextlib import suppress
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -12,16 +12,22 @@ from rotorwatch.models.parameters import Parameters
 from rotorwatch.services.config.secrets import read_secret
 
 _SHORTEST_KEY = 16
+_PREFIX = "whsec_"
 
 
 class Webhook(Parameters):
-    """`secret_variable` names the environment variable that has its key."""
+    """`secret_variable` names the environment variable that has its key.
+
+    The store knows a webhook by its address. After a move, `former_url` is the address that it
+    first had, so that the messages which wait for it are not left behind.
+    """
 
     url: str = Field(max_length=2000, pattern=r"^[!-~]+$")
     secret_variable: str = Field(default="ROTORWATCH_WEBHOOK_SECRET", pattern=r"^[A-Za-z_]\w*$")
     events: tuple[Literal["alert", "advice"], ...] = Field(
         default=("alert", "advice"), min_length=1
     )
+    former_url: str | None = Field(default=None, max_length=2000)
 
     @field_validator("url")
     @classmethod
@@ -37,12 +43,25 @@ class Webhook(Parameters):
         """As Standard Webhooks writes one, in base 64 after whsec_, or else the text itself."""
         secret = read_secret(self.secret_variable)
         try:
-            coded = secret.startswith("whsec_")
-            key = base64.b64decode(secret[6:] + "==") if coded else secret.encode()
-        except (binascii.Error, ValueError):
+            coded = secret.startswith(_PREFIX)
+            key = _decoded(secret) if coded else secret.encode()
+        except ValueError:
             raise InputError(
                 f"{self.secret_variable}: whsec_ must be followed by base 64."
             ) from None
         if len(key) < _SHORTEST_KEY:
             raise InputError(f"{self.secret_variable} must have at least {_SHORTEST_KEY} bytes.")
         return key
+
+    def signing_keys(self) -> list[bytes]:
+        """Each gives a signature. A receiver may read a secret without whsec_ as text, or as base
+        64 like the reference libraries of Standard Webhooks, so that has both readings."""
+        keys = [self.key()]
+        with suppress(ValueError):
+            keys.append(_decoded(read_secret(self.secret_variable)))
+        return [key for key in dict.fromkeys(keys) if key]
+
+
+def _decoded(secret: str) -> bytes:
+    """Padding may be left out."""
+    return base64.b64decode(secret.removeprefix(_PREFIX) + "==")
