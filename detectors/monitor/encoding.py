@@ -1,4 +1,14 @@
-"""The versioned bytes of a stored record."""
+"""The versioned bytes of a stored record.
+
+| Format | Layout |
+| --- | --- |
+| 1 | format, compression, MessagePack |
+| 2 | format, compression, MessagePack, Adler-32 of all that, CRC-32 of all that |
+
+The CRC notices damage, and locates a single flipped bit. The Adler sum then confirms the
+correction, which the CRC cannot do for itself. A new format needs a new revision of the schema,
+so that an older Rotorwatch never meets it.
+"""
 
 import zlib
 from typing import TypeVar
@@ -7,28 +17,102 @@ import msgspec
 
 from rotorwatch.models.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WITHOUT_CHECKSUM = 1
 _PLAIN, _DEFLATED = 0, 1
+_HEADER_BYTES = 2
+_SUM_BYTES = 4
+_CRC_POLYNOMIAL = 0xEDB88320  # zlib's, with the lowest bit first
 
 Stored = TypeVar("Stored")
 
 
+class DamagedRecordError(InputError):
+    """A record's bytes are not those that were written."""
+
+
 def encode(record: object, compress: bool = True, effort: int = 1) -> bytes:
-    """A byte for the format's version, a byte for the compression, and MessagePack."""
     packed = msgspec.msgpack.encode(record)
     if compress:
-        return bytes([FORMAT_VERSION, _DEFLATED]) + zlib.compress(packed, effort)
-    return bytes([FORMAT_VERSION, _PLAIN]) + packed
+        return _with_checksums(_DEFLATED, zlib.compress(packed, effort))
+    return _with_checksums(_PLAIN, packed)
 
 
 def decode(data: bytes, kind: type[Stored]) -> Stored:
-    if data and data[0] > FORMAT_VERSION:
-        raise InputError(
-            f"The store holds a record in format {data[0]}, from a newer Rotorwatch; this one "
-            f"reads up to format {FORMAT_VERSION}. Upgrade Rotorwatch."
-        )
+    """Raises DamagedRecordError unless the bytes are sound, as far as their format can show."""
+    payload = _verified_payload(data)
     try:
-        packed = memoryview(data)[2:]
-        return msgspec.msgpack.decode(zlib.decompress(packed) if data[1] else packed, type=kind)
-    except (IndexError, zlib.error, msgspec.DecodeError) as error:
-        raise InputError(f"The store holds a damaged record ({error}). Restore a backup.") from None
+        packed = zlib.decompress(payload) if data[1] == _DEFLATED else payload
+        return msgspec.msgpack.decode(packed, type=kind)
+    except (zlib.error, msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        raise DamagedRecordError(f"it cannot be read: {error}") from None
+
+
+def verify(data: bytes, kind: type) -> None:
+    """Raises as `decode` does, but decodes only a record that has no checksum to go by."""
+    _verified_payload(data)
+    if data[0] == _WITHOUT_CHECKSUM:
+        decode(data, kind)
+
+
+def is_unprotected(data: bytes) -> bool:
+    """Whether damage could go unnoticed. Compressed records have always had zlib's own sum."""
+    return data[:_HEADER_BYTES] == bytes([_WITHOUT_CHECKSUM, _PLAIN])
+
+
+def protected(data: bytes) -> bytes:
+    """The same record with a checksum, if it has none."""
+    return _with_checksums(_PLAIN, data[_HEADER_BYTES:]) if is_unprotected(data) else data
+
+
+def corrected(data: bytes) -> bytes | None:
+    """The record as it was written, if it has checksums and only one bit of it has flipped."""
+    stored_crc = int.from_bytes(data[-_SUM_BYTES:], "little")
+    covered = with_crc(data[:-_SUM_BYTES], stored_crc)
+    if covered is None or len(covered) <= _HEADER_BYTES or covered[0] != FORMAT_VERSION:
+        return None
+    rewritten = _with_checksums(covered[1], covered[_HEADER_BYTES:-_SUM_BYTES])
+    return rewritten if rewritten[:-_SUM_BYTES] == covered else None
+
+
+def with_crc(data: bytes, crc: int) -> bytes | None:
+    """The bytes that had this CRC-32, if at most one bit has flipped, in them or in the CRC.
+
+    A CRC is linear, so the difference between the one found and the one stored depends only on how
+    far the flipped bit is from the end. This steps back through those distances.
+    """
+    difference = zlib.crc32(data) ^ crc
+    if difference.bit_count() <= 1:
+        return data
+    expected = _CRC_POLYNOMIAL
+    for bit in reversed(range(8 * len(data))):
+        if expected == difference:
+            mended = bytearray(data)
+            mended[bit // 8] ^= 1 << bit % 8
+            return bytes(mended)
+        expected = (expected >> 1) ^ _CRC_POLYNOMIAL if expected & 1 else expected >> 1
+    return None
+
+
+def _with_checksums(compression: int, payload: bytes) -> bytes:
+    header = bytes([FORMAT_VERSION, compression])
+    adler = zlib.adler32(payload, zlib.adler32(header)).to_bytes(_SUM_BYTES, "little")
+    crc = zlib.crc32(adler, zlib.crc32(payload, zlib.crc32(header)))
+    return b"".join((header, payload, adler, crc.to_bytes(_SUM_BYTES, "little")))
+
+
+def _verified_payload(data: bytes) -> memoryview:
+    if not isinstance(data, bytes) or len(data) <= _HEADER_BYTES:
+        raise DamagedRecordError("it is empty, or not a record")
+    if data[0] > FORMAT_VERSION:
+        raise DamagedRecordError(
+            f"it claims format {data[0]}, which only a newer Rotorwatch could have written"
+        )
+    if data[0] < _WITHOUT_CHECKSUM or data[1] not in (_PLAIN, _DEFLATED):
+        raise DamagedRecordError("its header is not a record's")
+    view = memoryview(data)
+    if data[0] == _WITHOUT_CHECKSUM:
+        return view[_HEADER_BYTES:]
+    if zlib.crc32(view[:-_SUM_BYTES]) != int.from_bytes(view[-_SUM_BYTES:], "little"):
+        raise DamagedRecordError("its checksum does not match")
+    return view[_HEADER_BYTES : -2 * _SUM_BYTES]

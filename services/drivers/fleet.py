@@ -1,29 +1,48 @@
-"""The cycle that every driver goes through: read a turbine, feed its monitor, store the changes."""
+"""A store's turbines, written so that one turbine's trouble or slow work holds up no other."""
 
-import threading
+import logging
 import time
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
-from rotorwatch.detectors.alerts import Alert
+from sqlalchemy.exc import SQLAlchemyError
+
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
 from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
-from rotorwatch.detectors.monitor.plan import Plan
-from rotorwatch.detectors.monitor.status import TurbineStatus
-from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
+from rotorwatch.services.drivers.background import Background
+from rotorwatch.services.drivers.cycle import (
+    Announce,
+    BacklogAheadError,
+    Job,
+    News,
+    Outcome,
+    attempt,
+)
 from rotorwatch.services.drivers.settings import REMEMBERED, parse_settings, settle
 from rotorwatch.services.drivers.statuses import Statuses
-from rotorwatch.services.store.database import Heard, StaleWriteError, Store, Write
-from rotorwatch.services.store.snapshot import Snapshot
+from rotorwatch.services.store.backlog import BacklogFullError
+from rotorwatch.services.store.database import Store
+from rotorwatch.services.store.kinds import DamagedTurbineError
+from rotorwatch.services.store.snapshot import LongHistoryError, Snapshot
+from rotorwatch.services.store.turns import BusyTurbineError, StaleWriteError
+
+__all__ = ["OVER_HTTP", "Announce", "Arrival", "Fleet", "News", "Outcome"]
 
 OVER_HTTP = -1
-_ATTEMPTS = 20
-_LOCKS = 64
+
+# Live frames wait this long for another writer, counted from when it began, and are then kept.
+# It covers a replay's transaction, and is well within a sender's timeout.
+LIVE_PATIENCE_S = 5.0
+# With the turbine reserved, a race is lost only to a writer whose clock is far out.
+_RESERVED_ATTEMPTS = 20
+
+log = logging.getLogger("rotorwatch")
 
 
 @dataclass(frozen=True)
@@ -34,48 +53,30 @@ class Arrival:
     times_ns: Sequence[int]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """For each frame a receipt, or the reason why it was refused; and the type of the turbine,
-    if this is the first that the store has seen of it."""
-
-    results: list[Receipt | InputError]
-    created_as: str | None = None
-    earlier_source: int | None = None
-
-
-@dataclass(frozen=True)
-class News:
-    """What a transaction holds for others. There is a status when a window or an alert changed."""
-
-    turbine: str
-    version: int
-    plan: Plan
-    summaries: list[WindowSummary]
-    status: TurbineStatus | None
-    advice_changed: bool
-
-
-Announce = Callable[[News, Sequence[Alert]], list[tuple[str, bytes]]]
-Feed = Callable[[Monitor, Snapshot], list[Receipt | InputError]]
-
-
 class Fleet:
     """Safe to use from several threads, and beside other processes on the same store.
 
     Nothing of a turbine's state lives here between calls, so a failed write leaves nothing behind.
     With `announce`, each transaction also fills the store's outbox. `observe` hears of frames
     that were taken in, and of the time that it took.
+
+    Live frames never wait long. A long fold that they call for is left to the `background`, and
+    while their turbine is busy or damaged they are kept in the store, to be counted afterwards.
     """
 
     def __init__(self, store: Store, farm: Farm) -> None:
-        self.store, self.farm = store, farm
+        self.store = store
+        self.farm = farm
         self.announce: Announce | None = None
         self.observe: Callable[[Outcome, float], None] = lambda outcome, seconds: None
-        self._locks = [threading.Lock() for _ in range(_LOCKS)]
+        self.background = Background(self.catch_up)
         self._settle = lru_cache(maxsize=REMEMBERED)(partial(settle, farm))
+        self._failing: set[str] = set()
+        self._stopped: set[str] = set()
         statuses = Statuses(store)
-        self.status, self.statuses = statuses.of, statuses.all
+        self.status = statuses.of
+        self.statuses = statuses.all
+        self.damaged = statuses.damaged
 
     def settings(self, turbine: str) -> Turbine:
         """The settings with which the turbine's next frame will be read."""
@@ -91,20 +92,9 @@ class Fleet:
         arrival: Arrival | None = None,
     ) -> Outcome:
         """Returns once the frames are durable. One that is refused does not affect the others."""
-
-        def feed(monitor: Monitor, _: Snapshot) -> list[Receipt | InputError]:
-            results: list[Receipt | InputError] = []
-            for place, frame in enumerate(frames):
-                try:
-                    results.append(
-                        monitor.ingest(frame, arrival.times_ns[place] if arrival else None)
-                    )
-                except InputError as error:
-                    results.append(error)
-            return results
-
-        source, started = arrival.source if arrival else None, time.perf_counter()
-        outcome = self._change(turbine, feed, more_to_come, source)
+        started = time.perf_counter()
+        job = Job(turbine, frames, more_to_come=more_to_come)
+        outcome = self._ingest_live(job, arrival) if arrival and frames else self._run(job)
         if isinstance(outcome, InputError) and not frames:
             raise outcome
         outcome = Outcome([outcome] * len(frames)) if isinstance(outcome, InputError) else outcome
@@ -114,25 +104,53 @@ class Fleet:
     def edit(self, turbine: str, decide: Callable[[Monitor], Edit]) -> Edit:
         """Stores the edit that `decide` makes. If it raises, nothing changes.
 
-        The edit goes in before the folding, which may be slow and would lose every race with a live
-        feed. Whoever writes next then does that.
+        The edit goes in before the folding, which may be slow. If that cannot be done now, whoever
+        writes next does it.
         """
         made: list[Edit] = []
 
-        def feed(monitor: Monitor, _: Snapshot) -> list[Receipt | InputError]:
+        def enter(monitor: Monitor, _: Snapshot) -> None:
             made.append(decide(monitor))
             monitor.apply(made[-1])
-            return []
 
-        if isinstance(outcome := self._change(turbine, feed, True, None), InputError):
+        outcome = self._run(Job(turbine, act=enter, more_to_come=True))
+        if isinstance(outcome, InputError):
             raise outcome
-        self.ingest(turbine, [])
+        with suppress(DamagedTurbineError, StaleWriteError):
+            self.ingest(turbine, [])
         return made[-1]
 
-    def apply_settings(self) -> None:
-        """Brings every stored turbine in line with the farm's settings."""
+    def apply_settings(self, patience_s: float | None = None) -> None:
+        """Brings every stored turbine in line with the farm's settings, but for damaged ones.
+
+        With a limit to the patience, long histories are folded again in the background.
+        """
         for turbine in self.store.versions():
-            self.ingest(turbine, [])
+            try:
+                outcome = self._run(Job(turbine, patience_s=patience_s))
+            except DamagedTurbineError:
+                continue  # the store has named it
+            except BusyTurbineError:
+                self.background.ask(turbine)
+                continue
+            if isinstance(outcome, InputError):
+                raise outcome
+
+    def catch_up(self, turbine: str) -> list[Outcome]:
+        """Folds what is left to fold, and counts the frames that were kept. It may take long.
+
+        Returns the outcomes of those frames.
+        """
+        outcomes: list[Outcome] = []
+        while True:
+            outcome = self._run(Job(turbine, takes_kept=True))
+            if isinstance(outcome, InputError):
+                raise outcome
+            if outcome.caught_up:
+                outcomes.append(outcome.caught_up)
+                self.observe(outcome, 0.0)
+            elif turbine not in self.store.backlog.waiting():
+                return outcomes
 
     def notice_silence(
         self,
@@ -143,78 +161,105 @@ class Fleet:
         sparing: Collection[str] = (),
     ) -> None:
         """Closes the windows of the turbines that these sources have not heard from for too long,
-        and raises their alerts. Time in which nobody listened is not held against them."""
+        and raises their alerts. Time in which nobody listened is not held against them, nor time
+        after `heard_through_ns`. It also has these sources' kept frames counted.
+
+        `sparing` are turbines whose frames the caller has yet to bring.
+        """
         now_ns = time.time_ns() if heard_through_ns is None else heard_through_ns
 
-        def feed(monitor: Monitor, snapshot: Snapshot) -> list[Receipt | InputError]:
+        def fall_silent(monitor: Monitor, snapshot: Snapshot) -> None:
             limit_ns = monitor.turbine.alerts.silent_after_s * SECOND_NS
-            if (snapshot.silent_at_ns or now_ns) < now_ns >= listening_since_ns + limit_ns:
+            overdue = (snapshot.silent_at_ns or now_ns) < now_ns
+            if overdue and now_ns >= listening_since_ns + limit_ns and not snapshot.last_kept:
                 monitor.fall_silent()
-            return []
 
+        waiting = self.store.backlog.waiting()
+        for turbine, kept in waiting.items():
+            if kept.source in sources and not self.store.damage.stopping(turbine):
+                self.background.ask(turbine)
         for turbine in self.store.overdue(sources, now_ns):
-            if turbine in sparing:
+            if turbine in sparing or turbine in waiting:
                 continue
             try:
-                self._change(turbine, feed, False, None)
-            except InputError:
-                continue  # a damaged record; its frames are refused with the reason
+                self._run(Job(turbine, act=fall_silent, patience_s=0.0))
+            except SQLAlchemyError:
+                raise
+            except (DamagedTurbineError, StaleWriteError):
+                continue  # it is named, or its turn comes at a later look
+            except Exception:
+                self._log_once(turbine, "The silence of turbine %s cannot be noticed.")
 
-    def _change(
-        self, turbine: str, feed: Feed, more_to_come: bool, source: int | None
-    ) -> Outcome | InputError:
-        with self._locks[hash(turbine) % _LOCKS]:
-            for _ in range(_ATTEMPTS - 1):
-                try:
-                    return self._attempt(turbine, feed, more_to_come, source)
-                except StaleWriteError:
-                    continue
-            return self._attempt(turbine, feed, more_to_come, source)
+    def _ingest_live(self, job: Job, arrival: Arrival) -> Outcome | InputError:
+        turbine = job.turbine
+        live = replace(
+            job,
+            arrived_ns=arrival.times_ns,
+            source=arrival.source,
+            takes_kept=True,
+            patience_s=LIVE_PATIENCE_S,
+        )
+        try:
+            # Or each new frame would have the kept ones read, only to fail on the same record.
+            if turbine in self._stopped and (damage := self.store.damage.stopping(turbine)):
+                raise DamagedTurbineError(damage)
+            self._stopped.discard(turbine)
+            return self._run(live)
+        except DamagedTurbineError as error:
+            self._stopped.add(turbine)
+            return self._keep(job, arrival, f"{error} Its frames are kept until then.")
+        except (StaleWriteError, BacklogAheadError):
+            why = f"Turbine {turbine} is busy. Its frames are kept, and will be counted shortly."
+            outcome = self._keep(job, arrival, why)
+            self.background.ask(turbine)
+            return outcome
 
-    def _attempt(
-        self, turbine: str, feed: Feed, more_to_come: bool, source: int | None
-    ) -> Outcome | InputError:
-        with self.store.snapshot(turbine) as snapshot:
+    def _keep(self, job: Job, arrival: Arrival, why: str) -> Outcome | InputError:
+        try:
+            self.store.backlog.keep(job.turbine, job.frames, arrival.source, arrival.times_ns)
+        except BacklogFullError as error:
+            if arrival.source == OVER_HTTP:
+                raise  # the sender is told to keep them
+            return InputError(str(error))  # the dead letters keep them, and the partition goes on
+        return Outcome([Receipt() for _ in job.frames], kept=why)
+
+    def _run(self, job: Job) -> Outcome | InputError:
+        """A job that turns out to need a long fold is stored without it first."""
+        turbine = job.turbine
+        turns = self.store.turns
+        may_take_long = job.patience_s is None
+        with turns.turn(turbine, job.patience_s):
+            with suppress(LongHistoryError):
+                return self._until_stored(job, quick=True)
             try:
-                settled = self._settle(turbine, snapshot.settings_json)
-            except InputError as error:
-                return error
-            plan, settings_json, reassess = settled.plan, settled.json, settled.reassess
-            settings = plan.turbine
-            monitor = Monitor(turbine, plan, snapshot.checkpoint, snapshot)
-            if reassess:
-                monitor.reassess()
-            results = feed(monitor, snapshot)
-            changes = monitor.finish(more_to_come)
-            resettled = snapshot.settings_json not in (None, settings_json)
-            if not (monitor.changed or resettled):
-                return Outcome(results)
-            telling = changes.summaries or changes.alerts or changes.totals or reassess
-            status = monitor.closed_status() if telling else None
+                outcome = self._until_stored(replace(job, more_to_come=True), quick=True)
+            except LongHistoryError:
+                if not may_take_long:
+                    self.background.ask(turbine)
+                    raise BusyTurbineError(turbine) from None
+                with turns.reservation(turbine):
+                    outcome = self._until_stored(replace(job, more_to_come=True), quick=False)
+            if job.more_to_come:
+                return outcome
+            if may_take_long:
+                with turns.reservation(turbine):
+                    self._until_stored(Job(turbine), quick=False)
+            else:
+                self.background.ask(turbine)
+            return outcome
 
-        advised = f"{status.advice.key} {status.advice.confidence}" if status else None
-        advised = None if advised == snapshot.advised else advised
-        uneventful = all(
-            (one or "continue").startswith("continue") for one in (advised, snapshot.advised)
-        )
-        heard = None
-        if changes.checkpoint.silence:
-            heard = Heard(None, None)
-        elif source is not None:
-            heard = Heard(
-                source, time.time_ns() + round(settings.alerts.silent_after_s * SECOND_NS)
-            )
-        summaries = [changes.summaries[key] for key in sorted(changes.summaries)]
-        news = News(turbine, snapshot.version + 1, plan, summaries, status, bool(advised))
-        write = Write(
-            changes,
-            None if settings_json == snapshot.settings_json else settings_json,
-            status,
-            heard,
-            partial(self.announce, news) if self.announce else None,
-            advised,
-            bool(advised) and not uneventful,
-        )
-        self.store.commit(turbine, snapshot.version, write)
-        created_as = settings.type.name if snapshot.settings_json is None else None
-        return Outcome(results, created_as, earlier_source=snapshot.source)
+    def _until_stored(self, job: Job, quick: bool) -> Outcome | InputError:
+        """Most writes meet nobody. One that loses a race reserves the turbine for its next try."""
+        once = partial(attempt, self.store, job, self._settle, self.announce, quick)
+        with suppress(StaleWriteError):
+            return once()
+        for _ in range(_RESERVED_ATTEMPTS):
+            reservation = self.store.turns.reservation(job.turbine, job.patience_s)
+            with reservation, suppress(StaleWriteError):
+                return once()
+        raise BusyTurbineError(job.turbine)
+
+    def _log_once(self, turbine: str, message: str) -> None:
+        if turbine not in self._failing:
+            self._failing.add(turbine)
+            log.exception(message, turbine)

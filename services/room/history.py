@@ -91,7 +91,7 @@ def _events(kind: str) -> Callable[[Store, str, Cursor, int], list[Entry]]:
 
 
 def _actions(store: Store, turbine: str, after: Cursor, most: int) -> list[Entry]:
-    found = store.journal.actions(after[0], turbine, most)
+    found = store.journal.actions(after[0], turbine, most, whole=True)
     return [((one.number, 0), to_ns(one.at), [msgspec.to_builtins(one)]) for one in found]
 
 

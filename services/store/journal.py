@@ -3,36 +3,26 @@
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal
 
-import msgspec
 from msgspec.structs import replace
 from sqlalchemy import Engine, Executable, delete, func, insert, select, tuple_
 
-from rotorwatch.detectors.monitor.encoding import decode, encode
+from rotorwatch.detectors.monitor.encoding import encode
+from rotorwatch.services.store.damage import DamageRegister
 from rotorwatch.services.store.engine import take_turns, writing
-from rotorwatch.services.store.schema import actions, deliveries, events
+from rotorwatch.services.store.kinds import (
+    ACTION,
+    EVENT,
+    Action,
+    AdviceVerb,
+    AlertVerb,
+    DamagedTurbineError,
+)
+from rotorwatch.services.store.schema import actions, copies, deliveries, events
 
-AlertVerb = Literal["acknowledge", "shelve", "close", "reopen"]
-AdviceVerb = Literal["accept", "decline"]
+__all__ = ["Action", "AdviceVerb", "AlertVerb", "Event", "Journal"]
+
 _NO_TURBINE = ""
-
-
-class Action(msgspec.Struct, frozen=True):
-    """`subject` is the key of an alert or of advice, and `text` what that said at the time. `size`
-    is how large the alert's change then was."""
-
-    number: int
-    turbine: str
-    at: datetime
-    by: str
-    kind: AlertVerb | AdviceVerb
-    subject: str
-    text: str
-    note: str
-    until: datetime | None = None
-    size: float | None = None
 
 
 @dataclass(frozen=True)
@@ -48,8 +38,9 @@ class Event:
 
 
 class Journal:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, damage: DamageRegister) -> None:
         self.engine = engine
+        self._damage = damage
 
     def act(self, action: Action) -> Action:
         """Gives it the next number. Numbers are committed in order, so a reader misses none."""
@@ -58,7 +49,11 @@ class Journal:
             last = connection.scalar(select(func.max(actions.c.number))) or 0
             action = replace(action, number=last + 1)
             row = {"number": action.number, "turbine": action.turbine}
-            connection.execute(insert(actions), row | {"action": encode(action, compress=False)})
+            record = encode(action, compress=False)
+            connection.execute(insert(actions), row | {"action": record})
+            copy = {"turbine": action.turbine, "name": f"action {action.number}"}
+            connection.execute(delete(copies).filter_by(**copy))
+            connection.execute(insert(copies), copy | {"copy": record})
         return action
 
     def actions(
@@ -67,19 +62,31 @@ class Journal:
         turbine: str | None = None,
         most: int | None = None,
         latest: bool = False,
+        whole: bool = False,
     ) -> list[Action]:
-        query = select(actions.c.action).where(actions.c.number > after).limit(most)
+        """A damaged one is passed over and its turbine named, unless the list must be `whole`."""
+        query = select(actions).where(actions.c.number > after).limit(most)
         query = query if turbine is None else query.where(actions.c.turbine == turbine)
         query = query.order_by(actions.c.number.desc() if latest else actions.c.number)
         with self.engine.connect() as connection:
-            return [decode(row, Action) for row in connection.scalars(query)]
+            rows = connection.execute(query).all()
+        found = []
+        for row in rows:
+            try:
+                with self._damage.noting(row.turbine):
+                    found.append(ACTION.read(row.turbine, row, Action))
+            except DamagedTurbineError:
+                if whole:
+                    raise
+        return found
 
     def events(self, turbine: str, kind: str, after: tuple[int, int], most: int) -> list[Event]:
         place = tuple_(events.c.version, events.c.place)
         query = select(events).where(
             events.c.turbine == turbine, events.c.kind == kind, place > after
         )
-        return self._events(query.order_by(events.c.version, events.c.place).limit(most))
+        in_order = query.order_by(events.c.version, events.c.place)
+        return self.read_events(in_order.limit(most), whole=True)
 
     def first_seen_ns(self, hook: str) -> int:
         """A new webhook is not sent the past."""
@@ -107,7 +114,7 @@ class Journal:
             .where(events.c.at_ns >= since_ns, events.c.kind.in_(kinds))
             .where(deliveries.c.version.is_(None) | later)
         )
-        return self._events(query.order_by(*events.primary_key).limit(most))
+        return self.read_events(query.order_by(*events.primary_key).limit(most))
 
     def delivered(self, hook: str, event: Event) -> None:
         own = deliveries.c.hook == hook, deliveries.c.turbine == event.turbine
@@ -122,6 +129,26 @@ class Journal:
             connection.execute(delete(deliveries).where(*own))
             connection.execute(insert(deliveries), row)
 
-    def _events(self, query: Executable) -> list[Event]:
+    def read_events(self, query: Executable, whole: bool = False) -> list[Event]:
+        """Of a query for whole rows of `events`. A damaged one is passed over and its turbine
+        named, unless the list must be `whole`."""
         with self.engine.connect() as connection:
-            return [Event(**row) for row in connection.execute(query).mappings()]
+            rows = connection.execute(query).all()
+        found = []
+        for row in rows:
+            if damage := EVENT.damage_in(row.turbine, row):
+                self._damage.note(damage)
+                if whole:
+                    raise DamagedTurbineError(damage)
+                continue
+            found.append(
+                Event(
+                    turbine=row.turbine,
+                    version=row.version,
+                    place=row.place,
+                    at_ns=row.at_ns,
+                    kind=row.kind,
+                    data=row.data,
+                )
+            )
+        return found

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Engine, delete, func, insert, select
+from sqlalchemy import ColumnElement, Connection, Engine, Row, delete, func, insert, select
 
-from rotorwatch.detectors.monitor.encoding import decode
 from rotorwatch.detectors.monitor.records import DAY_NS
 from rotorwatch.detectors.monitor.summary import WindowSummary
-from rotorwatch.services.store.days import pack, unpack
+from rotorwatch.services.store.damage import DamageRegister
+from rotorwatch.services.store.days import pack
 from rotorwatch.services.store.engine import writing
+from rotorwatch.services.store.kinds import DAY, WINDOW, DamagedTurbineError
 from rotorwatch.services.store.schema import days, marks, turbines, windows
+from rotorwatch.services.store.snapshot import summaries_of_day
 
 
 @dataclass
 class Rolled:
     """The bytes are those of the summaries. `days_left` were written to meanwhile, and stay as
-    they are until the next time."""
+    they are until the next time. So do `days_damaged`, until they are repaired."""
 
     turbine: str
     days: int = 0
@@ -24,16 +27,22 @@ class Rolled:
     bytes_before: int = 0
     bytes_after: int = 0
     days_left: int = 0
+    days_damaged: int = 0
 
 
 @dataclass(frozen=True)
 class _StoredDay:
-    packed: bytes | None
-    loose: list[bytes]
+    packed: Row[Any] | None
+    loose: list[Row[Any]]
 
-    def summaries(self) -> list[WindowSummary]:
-        earlier = unpack(self.packed) if self.packed else []
-        every = *earlier, *(decode(row, WindowSummary) for row in self.loose)
+    @property
+    def size_bytes(self) -> int:
+        packed_bytes = len(self.packed.summaries) if self.packed else 0
+        return packed_bytes + sum(len(row.summary) for row in self.loose)
+
+    def summaries(self, turbine: str) -> list[WindowSummary]:
+        earlier = summaries_of_day(turbine, self.packed) if self.packed else []
+        every = *earlier, *(WINDOW.read(turbine, row, WindowSummary) for row in self.loose)
         latest = {(one.start_ns, one.part): one for one in every}
         return [latest[key] for key in sorted(latest)]
 
@@ -42,8 +51,9 @@ class Roller:
     """A turbine reads the same before and after, so its version stays, and no writer is held up
     for longer than it takes to swap one day's rows."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, damage: DamageRegister) -> None:
         self._engine = engine
+        self._damage = damage
 
     def roll_up(
         self, turbine: str, age_days: int, progress: Callable[[int, int], None] = lambda *_: None
@@ -57,7 +67,11 @@ class Roller:
             starts_ns = sorted({ns // DAY_NS * DAY_NS for ns in connection.scalars(old)})
         for done, day_ns in enumerate(starts_ns):
             progress(done, len(starts_ns))
-            self._roll_day(turbine, day_ns, rolled)
+            try:
+                with self._damage.noting(turbine):
+                    self._roll_day(turbine, day_ns, rolled)
+            except DamagedTurbineError:
+                rolled.days_damaged += 1
         self._thin_marks(turbine, before_ns)
         return rolled
 
@@ -66,7 +80,7 @@ class Roller:
             found = _read(connection, turbine, day_ns)
         if not found.loose:
             return
-        packed = pack(found.summaries())
+        packed = pack(found.summaries(turbine))
         with writing(self._engine).begin() as connection:
             _lock(connection, turbine)
             if _read(connection, turbine, day_ns) != found:
@@ -78,7 +92,7 @@ class Roller:
             connection.execute(insert(days), row)
         rolled.days += 1
         rolled.windows += len(found.loose)
-        rolled.bytes_before += len(found.packed or b"") + sum(map(len, found.loose))
+        rolled.bytes_before += found.size_bytes
         rolled.bytes_after += len(packed)
 
     def _thin_marks(self, turbine: str, before_ns: int) -> None:
@@ -111,8 +125,8 @@ def _day_of(turbine: str, day_ns: int) -> ColumnElement[bool]:
 
 
 def _read(connection: Connection, turbine: str, day_ns: int) -> _StoredDay:
-    loose = select(windows.c.summary).where(_windows_of(turbine, day_ns))
+    loose = WINDOW.select(turbine).where(_windows_of(turbine, day_ns))
     return _StoredDay(
-        connection.scalar(select(days.c.summaries).where(_day_of(turbine, day_ns))),
-        list(connection.scalars(loose.order_by(windows.c.start_ns, windows.c.part))),
+        connection.execute(DAY.select(turbine).where(_day_of(turbine, day_ns))).first(),
+        list(connection.execute(loose.order_by(windows.c.start_ns, windows.c.part))),
     )

@@ -12,7 +12,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0006"
+REVISION = "0007"
 
 metadata = MetaData()
 
@@ -41,7 +41,49 @@ turbines = Table(
     Column("end_ns", BigInteger),
     Column("advised", Text),
     Column("advised_ns", BigInteger),
+    # The CRC-32 of the settings' UTF-8.
+    Column("settings_checksum", BigInteger),
+    # A writer that has reserved the turbine for slow work, since when, and until when.
+    Column("reserved_by", String(32)),
+    Column("reserved_since_ns", BigInteger),
+    Column("reserved_until_ns", BigInteger),
 )
+
+# A second copy of what cannot be worked out again: the checkpoint with its edits, the settings and
+# each action. A repair also leaves here the bytes of each record that it has to give up.
+copies = Table(
+    "copies",
+    metadata,
+    _turbine(),
+    Column("name", String(400), primary_key=True),
+    Column("copy", LargeBinary, nullable=False),
+)
+
+# Live frames that were acknowledged while their turbine was damaged or reserved.
+kept_frames = Table(
+    "kept_frames",
+    metadata,
+    _turbine(),
+    Column("number", BigInteger, primary_key=True),
+    Column("source", Integer, nullable=False),
+    Column("frames", Integer, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("end_ns", BigInteger, nullable=False),
+    Column("batch", LargeBinary, nullable=False),
+)
+
+# The first damaged record of each kind that any process has met. `place` is its key, as JSON.
+damaged_records = Table(
+    "damaged_records",
+    metadata,
+    _turbine(),
+    Column("kind", String(32), primary_key=True),
+    Column("place", Text, nullable=False),
+    Column("cause", Text, nullable=False),
+)
+
+# Filled and emptied again, to learn whether a store that has failed takes writes again.
+probes = Table("probes", metadata, Column("filling", LargeBinary, nullable=False))
 
 # Messages that were stored with a transaction, and wait to be published.
 outbox = Table(
@@ -52,6 +94,7 @@ outbox = Table(
     Column("place", Integer, primary_key=True),
     Column("topic", String(32), nullable=False),
     Column("message", LargeBinary, nullable=False),
+    Column("checksum", BigInteger),
 )
 
 # The part of a checkpoint that is only added to: the samples of the windows still held.
@@ -142,6 +185,7 @@ events = Table(
     Column("at_ns", BigInteger, nullable=False),
     Column("kind", String(32), nullable=False),
     Column("data", LargeBinary, nullable=False),
+    Column("checksum", BigInteger),
     Index("events_by_time", "at_ns"),
 )
 
@@ -154,6 +198,17 @@ deliveries = Table(
     _turbine(),
     Column("version", BigInteger, nullable=False),
     Column("place", Integer, nullable=False),
+)
+
+# Events that a webhook kept refusing, and that its row of `deliveries` has moved past. They are
+# still tried.
+deferred_deliveries = Table(
+    "deferred_deliveries",
+    metadata,
+    Column("hook", String(64), primary_key=True),
+    _turbine(),
+    Column("version", BigInteger, primary_key=True),
+    Column("place", Integer, primary_key=True),
 )
 
 # What operators did about alerts and advice. It is only added to.
