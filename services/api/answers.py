@@ -11,6 +11,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import JSON_TYPE
 from rotorwatch.services.drivers.editing import NoSuchThingError
 from rotorwatch.services.room.acting import OutdatedError
+from rotorwatch.services.store.kinds import DamagedTurbineError
 
 Asked = TypeVar("Asked")
 _LARGEST_REQUEST = 2**16
@@ -45,7 +46,7 @@ def answer(action: Callable[[], object]) -> Response:
         return as_json(action())
     except NoSuchThingError as error:
         raise HTTPException(404, str(error)) from None
-    except OutdatedError as error:
+    except (OutdatedError, DamagedTurbineError) as error:
         raise HTTPException(409, str(error)) from None
     except (InputError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise HTTPException(422, str(error)) from None

@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from rotorwatch.detectors.alerts import Alert
-from rotorwatch.detectors.monitor.status import FarmStatus, TurbineStatus
+from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.services.api.access import FRAMES, Gate, Offer
 from rotorwatch.services.api.admission import Admission
 from rotorwatch.services.api.answers import Refusal, as_json, no_turbine, refused, unavailable
@@ -26,12 +26,25 @@ from rotorwatch.services.api.room import add_room_routes
 from rotorwatch.services.api.wire import BINARY_TYPE, JSON_TYPE, JsonFrame
 from rotorwatch.services.drivers.pipeline import Pipeline
 from rotorwatch.services.room.board import Board
-from rotorwatch.services.store.database import StaleWriteError
+from rotorwatch.services.api.failed_requests import CountFailedRequests, failed_requests_counter
+from rotorwatch.services.api.readiness import add_readiness_route
+from rotorwatch.services.store.backlog import BacklogFullError
+from rotorwatch.services.store.kinds import Damage, DamagedTurbineError
+from rotorwatch.services.store.patrol import Patrol
+from rotorwatch.services.store.turns import BusyTurbineError, StaleWriteError
 
 # Where others write the store, its turbines may be far too many to assess at every request.
 _LISTING_BUDGET_S = 2.0
 
 log = logging.getLogger("rotorwatch")
+
+
+class FarmStatus(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`damaged` is there only if a turbine has a damaged record. That turbine is missing from
+    `turbines` if its status needs the record."""
+
+    turbines: list[TurbineStatus]
+    damaged: list[Damage] = msgspec.field(default_factory=list)
 
 
 class AlertHistory(msgspec.Struct, frozen=True):
@@ -40,6 +53,7 @@ class AlertHistory(msgspec.Struct, frozen=True):
 
 def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     fleet = board.fleet
+    patrol = Patrol(fleet.store)
     admission = Admission()
     # FastAPI's documentation pages load scripts from the internet; control rooms are offline.
     app = FastAPI(title="Rotorwatch", version=version("rotorwatch"), docs_url=None, redoc_url=None)
@@ -47,6 +61,8 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     pipeline.lag = lambda: {"http": admission.requests}
     app.add_middleware(Gate, tokens=fleet.store.tokens, offer=offer)
     keep_pace(app, pipeline.registry)
+    app.add_middleware(CountFailedRequests, counter=failed_requests_counter(pipeline.registry))
+    damaged = schemas.response("A record that it needs is damaged.", Refusal)
     unknown = schemas.response("No such turbine.", Refusal)
 
     @app.exception_handler(HTTPException)
@@ -63,6 +79,15 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     def store_unavailable(_: Request, error: Exception) -> Response:
         log.error("The store failed: %s", getattr(error, "orig", None) or type(error).__name__)
         return unavailable()
+
+    @app.exception_handler(BusyTurbineError)
+    @app.exception_handler(BacklogFullError)
+    def turbine_unavailable(_: Request, error: Exception) -> Response:
+        return refused(503, str(error), {"Retry-After": "5"})
+
+    @app.exception_handler(DamagedTurbineError)
+    def turbine_damaged(_: Request, error: DamagedTurbineError) -> Response:
+        return refused(409, str(error))
 
     @app.exception_handler(RequestValidationError)
     def malformed(_: Request, error: RequestValidationError) -> Response:
@@ -103,11 +128,13 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     @app.get("/api/v1/turbines", responses={200: schemas.response("The farm.", FarmStatus)})
     def get_turbines() -> Response:
         """Every turbine's status, from every sample acknowledged so far."""
-        return as_json(FarmStatus(fleet.statuses(math.inf if offer.frames else _LISTING_BUDGET_S)))
+        patrol.step()
+        statuses = fleet.statuses(math.inf if offer.frames else _LISTING_BUDGET_S)
+        return as_json(FarmStatus(statuses, fleet.damaged()))
 
     @app.get(
         "/api/v1/turbines/{turbine:path}",
-        responses={200: schemas.response("The turbine.", TurbineStatus), 404: unknown},
+        responses={200: schemas.response("The turbine.", TurbineStatus), 404: unknown, 409: damaged},
     )
     def get_turbine(turbine: str) -> Response:
         """One turbine's status."""
@@ -117,7 +144,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
 
     @app.get(
         "/api/v1/alerts",
-        responses={200: schemas.response("The latest first.", AlertHistory), 404: unknown},
+        responses={200: schemas.response("The latest first.", AlertHistory), 404: unknown, 409: damaged},
     )
     def get_alerts(turbine: str) -> Response:
         """A turbine's active and ended alerts, from its closed windows."""
@@ -131,6 +158,7 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
     @app.get("/metrics", response_class=Response)
     def get_metrics(request: Request) -> Response:
         """The Prometheus metrics."""
+        patrol.step()
         encoder, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encoder(metrics), media_type=content_type)
 
@@ -139,10 +167,5 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
         """Answers while the process runs."""
         return {"status": "ok"}
 
-    @app.get("/readyz", responses={503: schemas.response("The store is unavailable.", Refusal)})
-    def get_readiness() -> dict[str, str]:
-        """Answers while the store does."""
-        fleet.store.check()
-        return {"status": "ready"}
-
+    add_readiness_route(app, schemas, fleet, offer, patrol)
     return app

@@ -13,6 +13,8 @@ from rotorwatch.models.advice.records import Action
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.services.drivers.pipeline import Pipeline
 from rotorwatch.services.room.board import Board, Card
+from rotorwatch.services.store.backlog import Waiting
+from rotorwatch.detectors.monitor.frames import SECOND_NS
 
 # Prometheus gives up on a scrape after ten seconds. Turbines not reached keep their last figures.
 _SCRAPE_BUDGET_S = 4.0
@@ -22,9 +24,9 @@ _METRICS = {
     "samples_total": ("channel", "Samples counted."),
     "coverage_ratio": ("channel", "Share of the monitored time that has samples."),
     "damage_equivalent_load": ("channel unit", "1 Hz damage-equivalent range of all samples."),
-    "damage_ratio": ("hot_spot basis", "Miner's sum counted at the worst angle."),
-    "life_used_ratio": ("hot_spot basis", "Share of life used, with earlier service and gaps."),
-    "remaining_life_seconds": ("hot_spot basis percentile", "Remaining fatigue life."),
+    "damage_ratio": ("hot_spot basis", "Miner's sum counted, the greatest round the section."),
+    "life_used_ratio": ("hot_spot basis", "Share of life used, with earlier service and gaps; the greatest round the section."),
+    "remaining_life_seconds": ("hot_spot basis percentile", "Remaining fatigue life, from the end of the data."),
     "mode_frequency_hertz": ("mode", "Latest natural frequency."),
     "mode_reference_frequency_hertz": ("mode", "The type's frequency at that speed and pitch."),
     "mode_baseline_frequency_hertz": ("mode", "What its own baseline expects in those conditions."),
@@ -44,6 +46,8 @@ _METRICS = {
     "disbond_length_meters": ("component", "Median length of a disbond."),
     "data_age_seconds": ("", "Time since the last sample. Records without dates have none."),
     "data_end_timestamp_seconds": ("", "When the next sample is due."),
+    "turbine_damaged": ("record", "1 for each kind of stored record that is known to be damaged."),
+    "kept_frames": ("", "Frames that were acknowledged, and wait in the store to be counted."),
 }
 
 Sample = tuple[str, tuple[str, ...], float | None]
@@ -71,6 +75,13 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
         yield "tooth_force_newtons", (), teeth.latest_kn and 1e3 * teeth.latest_kn
         yield "tooth_force_limit_newtons", (), teeth.limit_kn and 1e3 * teeth.limit_kn
         yield "tooth_force_exceedances_total", (), teeth.exceedances
+    yield from _alert_samples(status)
+    for defect in status.advice.defects:
+        yield "disbond_length_meters", (defect.component,), defect.size_m.p50
+    yield "data_end_timestamp_seconds", (), status.end.timestamp() if status.end else None
+
+
+def _alert_samples(status: TurbineStatus) -> Iterator[Sample]:
     yield "alerts_active", (), len(status.alerts)
     for alert in status.alerts:
         yield "alert", (alert.kind, alert.component, alert.subject, alert.severity), 1
@@ -79,17 +90,15 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
             yield "advice", (action,), action == status.advice.action
         yield "advised_rating_ratio", (), status.advice.rating
         yield "advised_mode", (), status.advice.mode or 0
-    for defect in status.advice.defects:
-        yield "disbond_length_meters", (defect.component,), defect.size_m.p50
-    yield "data_end_timestamp_seconds", (), status.end.timestamp() if status.end else None
 
 
-def _room_samples(card: Card) -> Iterator[Sample]:
+def _room_samples(card: Card, kept: Waiting | None) -> Iterator[Sample]:
     for one in card.alerts:
         yield "alert_handling", (one.alert.kind, one.alert.subject, one.state), 1
     yield "advice_undecided", (), card.status.advice.action != "continue" and not card.decision
     if card.data_end:
-        yield "data_age_seconds", (), max(time.time() - card.data_end.timestamp(), 0.0)
+        end_s = max(card.data_end.timestamp(), kept.end_ns / SECOND_NS if kept else 0.0)
+        yield "data_age_seconds", (), max(time.time() - end_s, 0.0)
 
 
 class _StatusCollector(Collector):
@@ -103,14 +112,32 @@ class _StatusCollector(Collector):
             )
             for name, (labels, text) in _METRICS.items()
         }
-        statuses = self._board.fleet.statuses(_SCRAPE_BUDGET_S)
-        found = [(status.id, _samples(status)) for status in statuses]
-        found += [(card.status.id, _room_samples(card)) for card in self._board.cards()]
-        for turbine, samples in found:
+        for turbine, samples in self._by_turbine():
             for name, labels, value in samples:
                 if value is not None:
                     families[name].add_metric((turbine, *labels), float(value))
-        return families.values()
+        corrupt = GaugeMetricFamily(
+            "rotorwatch_store_corrupt",
+            "1 once the database has been found corrupt.",
+            value=self._board.fleet.store.health.corruption is not None,
+        )
+        return [*families.values(), corrupt]
+
+    def _by_turbine(self) -> Iterator[tuple[str, Iterable[Sample]]]:
+        fleet = self._board.fleet
+        statuses = {status.id: status for status in fleet.statuses(_SCRAPE_BUDGET_S)}
+        waiting = fleet.store.backlog.waiting()
+        for turbine, status in statuses.items():
+            yield turbine, _samples(status)
+        for card in self._board.cards():
+            turbine = card.status.id
+            yield turbine, _room_samples(card, waiting.get(turbine))
+            if turbine not in statuses:  # damage to its records must not resolve its alerts
+                yield turbine, _alert_samples(card.status)
+        for damage in fleet.damaged():
+            yield damage.turbine, [("turbine_damaged", (damage.record,), 1)]
+        for turbine, kept in waiting.items():
+            yield turbine, [("kept_frames", (), kept.frames)]
 
 
 def registry_of(board: Board, pipeline: Pipeline) -> CollectorRegistry:

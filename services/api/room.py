@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.resources import files
+from itertools import chain, islice
 from typing import Annotated, Any, Literal
 
 import msgspec
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, StreamingResponse
-from fastapi.staticfiles import StaticFiles
 from pydantic import AwareDatetime
 
 from rotorwatch.detectors.monitor.assessment import decision_on, folded_extents
@@ -16,6 +16,7 @@ from rotorwatch.models.advice.records import Option
 from rotorwatch.services.api.access import Offer, holder_of, name_of
 from rotorwatch.services.api.answers import Refusal, answer, answer_to, as_json, no_turbine
 from rotorwatch.services.api.openapi import Schemas
+from rotorwatch.services.api.page_files import MEDIA_TYPES, PageFiles
 from rotorwatch.services.drivers.editing import check_known
 from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.room import history
@@ -73,7 +74,7 @@ def add_room_routes(app: FastAPI, schemas: Schemas, board: Board, offer: Offer) 
         may_act = offer.writable and (token is None or token.role == "operator")
 
         def overview() -> Overview:
-            rows = board.rows() if turbine is None else [board.card(turbine).row()]
+            rows = board.rows() if turbine is None else [board.row(turbine)]
             return Overview(
                 datetime.now(UTC), token.name if token else None, may_act, offer.notice, rows
             )
@@ -131,13 +132,16 @@ def add_room_routes(app: FastAPI, schemas: Schemas, board: Board, offer: Offer) 
         query = history.Query(fleet.store, table, turbine, start, end)
         if form == "csv":
             saved = {"Content-Disposition": f'attachment; filename="{table}.csv"'}
-            return StreamingResponse(query.csv(), media_type="text/csv", headers=saved)
+            lines = query.csv()
+            # A failure in the first page is then an answer. A later one breaks the download off.
+            begun = list(islice(lines, 2))
+            return StreamingResponse(chain(begun, lines), media_type="text/csv", headers=saved)
         first, second = map(int, after.split(".")) if after else history.BEGINNING
         rows, more = query.page((first, second), limit)
         return as_json(history.Page(rows, "{}.{}".format(*more) if more else None))
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> Response:
-        return FileResponse(f"{_STATIC}/index.html")
+        return FileResponse(f"{_STATIC}/index.html", media_type=MEDIA_TYPES[".html"])
 
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.mount("/static", PageFiles(directory=_STATIC))

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.damage_view import corruption_phrase
 from rotorwatch.services.cli.monitoring import open_fleet
 from rotorwatch.services.cli.output import progress, say, warn
 
 if TYPE_CHECKING:
     from rotorwatch.services.config.farm import Farm
+    from rotorwatch.services.store.database import Store
 
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8750
 
@@ -36,6 +39,17 @@ def prepare(farm: "Farm") -> None:
         warn(f"A turbine is created on first sight, with the type {new.type.name}.")
     for turbine in turbines.values():
         compile_kernels(farm.with_references(turbine, None))
+
+
+def _check_store(store: "Store", writable: bool) -> None:
+    """A corrupt file is still served, since most turbines in it may be sound."""
+    if writable and store.read_only:
+        raise InputError("The store cannot be written. Give --read-only to show what it holds.")
+    if not writable:
+        store.damage.shared = False
+    store.health.check_small_file()
+    if store.health.corruption:
+        warn(corruption_phrase(store.health.corruption))
 
 
 def serve(
@@ -62,6 +76,7 @@ def serve(
     from rotorwatch.services.api.server import Exposure
     from rotorwatch.services.config.farm import Farm, load_farm
     from rotorwatch.services.drivers.serving import serving
+    from rotorwatch.services.drivers.fleet import LIVE_PATIENCE_S
     from rotorwatch.services.drivers.silence import watching
     from rotorwatch.services.drivers.warm_up import compile_kernels
 
@@ -69,6 +84,7 @@ def serve(
     farm, exposure = load_farm(config, type_name), Exposure(host, anyone, certificate, key)
     offer = Offer(frames=not (no_frames or read_only), writable=not read_only)
     with open_fleet(store, farm) as fleet, ExitStack() as stack:
+        _check_store(fleet.store, offer.writable)
         remedy = "Add a token with `rotorwatch token add`, or give --allow-anyone."
         exposure.check(bool(fleet.store.tokens.all()), remedy)
         listener, url = exposure.listen(port)
@@ -76,7 +92,7 @@ def serve(
         server = stack.enter_context(serving(fleet, exposure, offer, opcua_port))
         if offer.frames:
             prepare(farm)
-            fleet.apply_settings()
+            fleet.apply_settings(LIVE_PATIENCE_S)
             stack.enter_context(watching(fleet))
         else:
             compile_kernels(Farm().settings_for(""))

@@ -120,3 +120,10 @@ def main() -> None:
     except InputError as error:
         typer.echo(error, err=True)
         sys.exit(2)
+    except Exception as error:
+        from rotorwatch.services.store.turns import StaleWriteError  # slow to import
+
+        if not isinstance(error, StaleWriteError):
+            raise
+        typer.echo(error, err=True)
+        sys.exit(2)

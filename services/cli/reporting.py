@@ -1,18 +1,24 @@
 """rotorwatch report"""
 
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.damage_view import end_with_damage
 from rotorwatch.services.cli.monitoring import chosen_turbines, mapped, open_fleet, replay_files
 from rotorwatch.services.cli.output import print_json, progress, say
+
+if TYPE_CHECKING:
+    from rotorwatch.services.drivers.fleet import Fleet
+    from rotorwatch.services.report.history import TurbineHistory
 
 
 def report(
@@ -65,25 +71,58 @@ def report(
         if files:
             options = read_options(rate, timezone, date_order, turbine_column)
             replay_files(fleet, Files(files, turbine, options, None))
-        names, found = chosen_turbines(fleet, [] if turbine is None else [turbine]), {}
+        names = chosen_turbines(fleet, [] if turbine is None else [turbine])
         if not names:
             raise InputError("The store has no turbine yet. `replay` adds files to it.")
-        advance = stack.enter_context(progress())
-        for number, name in enumerate(names):
-            advance("Reading", number, len(names))
-            with fleet.store.snapshot(name) as snapshot:
-                found[name] = history_of(monitor_of(snapshot, True), snapshot.checkpoint.extents)
-        statuses = ranked(history.status for history in found.values())
-        histories = [found[status.id] for status in statuses]
-        page = page_of(histories, datetime.now(UTC), partial(advance, "Drawing"))
-    try:
-        if tables:
-            tables.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{tables}: {error.strerror}.") from None
+        with progress() as advance:
+            histories = _histories(fleet, names, partial(advance, "Reading"))
+            drawing = partial(advance, "Drawing")
+            page = page_of(histories, datetime.now(UTC), drawing) if histories else None
+        if page:
+            _write(page, out, histories, sheets, overwrite)
+            _show(histories, out, tables, sheets, as_json)
+        end_with_damage(fleet, names)
+
+
+def _histories(
+    fleet: "Fleet", names: list[str], advance: Callable[[int, int], None]
+) -> list["TurbineHistory"]:
+    """Ranked. A turbine whose history has a damaged record is left out."""
+    from rotorwatch.services.drivers.statuses import monitor_of
+    from rotorwatch.services.report.history import history_of
+    from rotorwatch.services.report.ranking import ranked
+    from rotorwatch.services.store.kinds import DamagedTurbineError
+
+    found = {}
+    for number, name in enumerate(names):
+        advance(number, len(names))
+        with suppress(DamagedTurbineError), fleet.store.snapshot(name) as snapshot:
+            found[name] = history_of(monitor_of(snapshot, True), snapshot.checkpoint.extents)
+    return [found[status.id] for status in ranked(history.status for history in found.values())]
+
+
+def _write(
+    page: str, out: Path, histories: list["TurbineHistory"], sheets: dict[str, Path], overwrite: bool
+) -> None:
+    from rotorwatch.services.config.writing import write_text
+    from rotorwatch.services.report.tables import csv_of
+
+    for folder in {path.parent for path in sheets.values()}:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: {error.strerror}.") from None
     write_text(out, page, overwrite)
     for table, path in sheets.items():
         write_text(path, csv_of(table, histories), overwrite)
+
+
+def _show(
+    histories: list["TurbineHistory"], out: Path, tables: Path | None, sheets: dict[str, Path], as_json: bool
+) -> None:
+    from rotorwatch.services.cli.status_view import show_ranking
+
+    statuses = [history.status for history in histories]
     if as_json:
         print_json({"page": str(out), "tables": [*map(str, sheets.values())], "turbines": statuses})
         return

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.damage_view import end_with_damage
 from rotorwatch.services.cli.monitoring import chosen_turbines, open_fleet
 from rotorwatch.services.cli.output import print_json, print_table, progress, say, warn
 
@@ -29,18 +30,27 @@ def roll_up(
     """Pack old windows into days, to save space. Damage stays the same, and the store in use."""
     from rotorwatch.services.config.farm import Farm
 
-    with open_fleet(store, Farm(), create=False) as fleet, progress() as advance:
-        found = [
-            fleet.store.roller.roll_up(name, older_than_days, partial(advance, name))
-            for name in chosen_turbines(fleet, [] if turbine is None else [turbine])
-        ]
+    with open_fleet(store, Farm(), create=False) as fleet:
+        names = chosen_turbines(fleet, [] if turbine is None else [turbine])
+        with progress() as advance:
+            found = [
+                fleet.store.roller.roll_up(name, older_than_days, partial(advance, name))
+                for name in names
+            ]
+        _show(found, older_than_days, as_json)
+        end_with_damage(fleet, names)
+
+
+def _show(found: list["Rolled"], older_than_days: int, as_json: bool) -> None:
+    if damaged := sum(one.days_damaged for one in found):
+        warn(f"Days that have a damaged record, and are left until it is repaired: {damaged}.")
     if left := sum(one.days_left for one in found):
         warn(f"Days that were being written to, and are left for the next run: {left}.")
     if as_json:
         print_json({"turbines": found})
     elif rolled := [one for one in found if one.days]:
         print_table(("<Turbine", "Days", "Windows", "Before (MB)", "After (MB)"), map(_row, rolled))
-    elif not left:
+    elif not (left or damaged):
         say(f"Nothing to roll up: no window is {older_than_days} days behind its turbine's latest.")
         say("Ten-minute SCADA is stored by the day from the start.")
 

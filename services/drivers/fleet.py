@@ -76,6 +76,7 @@ class Fleet:
         statuses = Statuses(store)
         self.status = statuses.of
         self.statuses = statuses.all
+        self.status_if_sound = statuses.if_sound
         self.damaged = statuses.damaged
 
     def settings(self, turbine: str) -> Turbine:

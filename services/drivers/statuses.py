@@ -86,7 +86,7 @@ class Statuses:
             fresh = old and old.computed_at and old.version == versions[turbine]
             if (not fresh or turbine in waiting) and time.monotonic() - started < budget_s:
                 found.pop(turbine, None)
-                if status := self._contained(turbine):
+                if status := self.if_sound(turbine):
                     found[turbine] = status
         damaged = self._store.damage.known()
         farm = [_warning_of(damaged, found[turbine]) for turbine in versions if turbine in found]
@@ -96,7 +96,9 @@ class Statuses:
         """The damaged records that are known, and the turbines that could not be assessed."""
         return [*self._store.damage.known(), *dict(self._failed).values()]
 
-    def _contained(self, turbine: str) -> TurbineStatus | None:
+    def if_sound(self, turbine: str) -> TurbineStatus | None:
+        """For lists, which one turbine must neither fail nor hold up. It is not yet set beside its
+        neighbours. None if it is among the `damaged`."""
         try:
             return self._alone(turbine, may_take_long=False)
         except SQLAlchemyError:

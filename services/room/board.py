@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -19,11 +20,12 @@ from rotorwatch.services.report.ranking import weakest
 from rotorwatch.services.room.handling import HandledAlert, State, handled
 from rotorwatch.services.store.database import Standing
 from rotorwatch.services.store.journal import Action
+from rotorwatch.services.store.kinds import ACTION, Damage, DamagedTurbineError
 
 STALE_S = 900.0  # a logger that sends every ten minutes may be half as late again
 _UNCLOSED = 10  # turbines without a closed window that are assessed in one look
 # The needs, the greatest first.
-NEEDS = ("stop", "alert", "advice", "data", "handled", "none")
+NEEDS = ("stop", "alert", "damaged", "advice", "data", "handled", "none")
 
 
 class Brief(msgspec.Struct, frozen=True):
@@ -35,7 +37,7 @@ class Brief(msgspec.Struct, frozen=True):
 
 class Row(msgspec.Struct, frozen=True):
     """`need` is one of NEEDS. `data_end` is null for records without dates. `revision` changes with
-    what the turbine's page shows."""
+    what the turbine's page shows. `damage` describes its damaged records, if it has any."""
 
     id: str
     need: str
@@ -50,6 +52,7 @@ class Row(msgspec.Struct, frozen=True):
     data_end: datetime | None
     stale: bool
     revision: str
+    damage: list[str] = msgspec.field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Card:
     data_end: datetime | None
     stale: bool
     revision: str
+    damage: Sequence[str] = ()
 
     @property
     def need(self) -> str:
@@ -75,6 +79,7 @@ class Card:
         found = (
             undecided and action == "stop",
             structural,
+            self.damage,
             undecided,
             new or (self.stale and not silenced),
             shown or action != "continue" or self.stale,
@@ -98,6 +103,7 @@ class Card:
             self.data_end,
             self.stale,
             self.revision,
+            list(self.damage),
         )
 
 
@@ -110,29 +116,66 @@ class Board:
         self._unclosed: dict[str, tuple[int, TurbineStatus]] = {}
         self._actions: dict[tuple[str, str], Action] = {}
         self._last_actions: dict[str, int] = {}
+        self._damaged: list[Damage] = []
 
     def cards(self) -> list[Card]:
         return self._cards(self._renew())
 
     def card(self, turbine: str) -> Card:
+        """Raises DamagedTurbineError if nothing of it can be shown."""
         check_known(self.fleet, turbine)
         standing = self._renew(turbine)
-        if any(one.alert.kind == "frequency_shift" for one in self._cards(standing)[0].alerts):
+        cards = self._cards(standing)
+        if not cards:
+            raise DamagedTurbineError(next(d for d in self._damaged if d.turbine == turbine))
+        if any(one.alert.kind == "frequency_shift" for one in cards[0].alerts):
             self._renew()  # it is set beside its neighbours
         return self._cards(standing)[0]
+
+    def row(self, turbine: str) -> Row:
+        try:
+            return self.card(turbine).row()
+        except DamagedTurbineError:
+            return self._bare_row(turbine)
 
     def rows(self) -> list[Row]:
         """Within a need, one with a defect comes first, and then the shortest life."""
 
-        def order(card: Card) -> tuple[int, bool, float, str, Row]:
-            row = card.row()
-            years = row.life_years.p50 if row.life_years else math.inf
-            return NEEDS.index(row.need), not card.status.advice.defects, years, row.id, row
+        cards = {card.status.id: card for card in self.cards()}
 
-        return [entry[-1] for entry in sorted(map(order, self.cards()))]
+        def order(row: Row) -> tuple[int, bool, float, str]:
+            years = row.life_years.p50 if row.life_years else math.inf
+            has_defect = row.id in cards and cards[row.id].status.advice.defects
+            return NEEDS.index(row.need), not has_defect, years, row.id
+
+        unreadable = {damage.turbine for damage in self._damaged} - cards.keys()
+        rows = [*map(Card.row, cards.values()), *map(self._bare_row, unreadable)]
+        return sorted(rows, key=order)
 
     def last_action(self, turbine: str, subject: str) -> Action | None:
         return self._actions.get((turbine, subject))
+
+    def _damage_of(self, turbine: str) -> list[str]:
+        return [damage.message for damage in self._damaged if damage.turbine == turbine]
+
+    def _bare_row(self, turbine: str) -> Row:
+        """For a turbine of which no status can be read."""
+        return Row(
+            id=turbine,
+            need="damaged",
+            hot_spot=None,
+            life_years=None,
+            basis=None,
+            alerts=[],
+            action=None,
+            advice="",
+            advised_for=None,
+            decided=None,
+            data_end=None,
+            stale=False,
+            revision="damaged",
+            damage=self._damage_of(turbine),
+        )
 
     def _renew(self, wanted: str | None = None) -> list[Standing]:
         store = self.fleet.store
@@ -141,7 +184,10 @@ class Board:
             self._statuses |= store.stored_statuses(
                 {t: v for t, (v, _) in self._statuses.items()}, standing
             )
-            for action in store.journal.actions(max(self._last_actions.values(), default=0)):
+            read_through = max(self._last_actions.values(), default=0)
+            if any(damage.record == ACTION.name for damage in self._damaged):
+                read_through = 0  # one was passed over, and may have been repaired since
+            for action in store.journal.actions(read_through):
                 self._actions[action.turbine, action.subject] = action
                 self._last_actions[action.turbine] = action.number
             behind = [
@@ -150,9 +196,12 @@ class Board:
                 if one.turbine not in self._statuses
                 and self._unclosed.get(one.turbine, (0,))[0] != one.version
             ]
-            for one in sorted(behind, key=lambda one: one.turbine in self._unclosed)[:_UNCLOSED]:
-                if status := self.fleet.status(one.turbine):
+            damaged = {damage.turbine for damage in self._damaged}
+            behind.sort(key=lambda one: (one.turbine in damaged, one.turbine in self._unclosed))
+            for one in behind[:_UNCLOSED]:
+                if status := self.fleet.status_if_sound(one.turbine):
                     self._unclosed[one.turbine] = one.version, status
+            self._damaged = self.fleet.damaged()
         return standing
 
     def _cards(self, standing: Iterable[Standing]) -> list[Card]:
@@ -169,5 +218,7 @@ class Board:
             stale = bool(end and (now - end).total_seconds() > STALE_S)
             states = "".join(alert.state[0] for alert in alerts)
             revision = f"{version}.{self._last_actions.get(name, 0)}.{states}"
-            cards.append(Card(status, alerts, decision, end, stale, revision))
+            damage = self._damage_of(name)
+            revision += ".damaged" if damage else ""
+            cards.append(Card(status, alerts, decision, end, stale, revision, damage))
         return cards

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import msgspec
 
-from rotorwatch.detectors.life.review import Review, review, worst
-from rotorwatch.detectors.life.wear import Service, Wear
+from rotorwatch.detectors.life.review import Review, review
+from rotorwatch.detectors.life.section import Section
+from rotorwatch.detectors.life.wear import Service
 from rotorwatch.detectors.monitor.assessment import folded_extents, service_of
 from rotorwatch.detectors.monitor.frames import DATED_FROM_NS, LAST_NS, SECOND_NS, WINDOW_NS
 from rotorwatch.detectors.monitor.trend import FIGURES, Point
@@ -24,8 +25,9 @@ Series = list[float | None]
 
 
 class Spot(msgspec.Struct, frozen=True):
-    """Its worst place. `used` is the share of its life at each time, with earlier service at the
-    start and gaps spread evenly. By wind bin there is the damage done, and a year's to come."""
+    """`used` is the share of its life at each time, at the place that has used most, with earlier
+    service at the start and gaps spread evenly. The life is that of the place that limits it.
+    By wind bin there is the damage done, and a year's to come."""
 
     used: list[float]
     life_years: LifeBand | None
@@ -76,7 +78,7 @@ def trends_of(snapshot: Snapshot, days: float | None) -> Trends:
         service.years_left,
         edges_of(plan.turbine.type.power).tolist(),
         speeds,
-        {n: _spot(shown, worst(p), service, points, start_ns) for n, p in shown.places.items()},
+        {n: _spot(shown, Section.of(p), service, points, start_ns) for n, p in shown.places.items()},
         {
             name: Track(
                 _means(points, name, "frequency_hz"),
@@ -105,9 +107,10 @@ def _points(
 
 
 def _spot(
-    shown: Review, wear: Wear, service: Service, points: Sequence[Point], start_ns: int
+    shown: Review, section: Section, service: Service, points: Sequence[Point], start_ns: int
 ) -> Spot:
-    track = next(name for name, wears in shown.wears.items() if any(w is wear for w in wears))
+    wear = section.used
+    track = shown.track_of(wear)
     place, used = shown.plan.tracks[track].points.index(wear.point), []
     if usage := wear.usage:
         damage = [point.damage[track][place] if track in point.damage else 0.0 for point in points]
@@ -121,9 +124,10 @@ def _spot(
             for point, done in zip(points, damage, strict=True)
         ]
     seen_by_wind, yearly = (
-        None if f is None else f.tolist() for f in (wear.seen_by_wind, wear.by_wind)
+        None if f is None else f.tolist() for f in (section.damaged.seen_by_wind, section.limiting.by_wind)
     )
-    return Spot(used, wear.prospect.life if wear.prospect else None, seen_by_wind, yearly)
+    ahead = section.limiting.prospect
+    return Spot(used, ahead.life if ahead else None, seen_by_wind, yearly)
 
 
 def _means(points: Sequence[Point], mode: str, figure: str) -> Series:

@@ -1,12 +1,13 @@
 """Counting the store's failures, and knowing whether it takes writes."""
 
 import os
+import sqlite3
 import threading
 import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from sqlalchemy import Engine, delete, event, insert
 from sqlalchemy.engine import ExceptionContext
@@ -14,7 +15,7 @@ from sqlalchemy.exc import DBAPIError, IntegrityError, SQLAlchemyError
 
 from rotorwatch.services.store.engine import writing
 from rotorwatch.services.store.schema import probes
-from rotorwatch.services.store.sqlite_files import file_of, is_disk_full
+from rotorwatch.services.store.sqlite_files import corruption_in, file_of, is_disk_full
 
 Cause = Literal["full", "read_only", "corrupt", "unavailable"]
 
@@ -39,6 +40,7 @@ _PHRASES: dict[Cause, str] = {
 _LEAST_PROBE_BYTES = 2**18
 _MOST_PROBE_BYTES = 2**26
 _BETWEEN_PROBES_S = 1.0
+_SMALL_FILE_BYTES = 2**29  # checked in about a second
 
 
 def cause_of(error: BaseException | None) -> Cause:
@@ -82,6 +84,18 @@ class StoreHealth:
             finally:
                 self._probing.release()
         return self._failed_write and _PHRASES[self._failed_write]
+
+    def check_file(self) -> None:
+        """Has SQLite check every page and index. A server is left to its own checksums."""
+        if self._file:
+            with self._engine.connect() as connection:
+                driver = cast(sqlite3.Connection, connection.connection.driver_connection)
+                self.corruption = corruption_in(driver) or self.corruption
+
+    def check_small_file(self) -> None:
+        """The same, where it is quick enough for any command."""
+        if self._file and self._file.stat().st_size <= _SMALL_FILE_BYTES:
+            self.check_file()
 
     def _probe(self) -> None:
         if time.monotonic() < self._next_probe:

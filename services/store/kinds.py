@@ -117,7 +117,7 @@ class Kind:
         try:
             if self.checksum is None:
                 verify(content, self.holds)
-            elif getattr(row, self.checksum.name) not in (None, checksum_of(content)):
+            elif not is_intact(content, getattr(row, self.checksum.name)):
                 raise DamagedRecordError("its checksum does not match")
             else:
                 _check_form(self, content)
@@ -133,6 +133,11 @@ def bytes_of(content: object) -> bytes:
 
 def checksum_of(content: object) -> int:
     return zlib.crc32(bytes_of(content))
+
+
+def is_intact(content: object, checksum: int | None) -> bool:
+    """For text and JSON. A store that is read without being migrated has no checksums."""
+    return checksum in (None, checksum_of(content))
 
 
 def moment_of(time_ns: int) -> str:

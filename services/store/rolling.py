@@ -1,6 +1,7 @@
 """Rolling a turbine's old windows up into days, while others may be writing to it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +60,13 @@ class Roller:
         self, turbine: str, age_days: int, progress: Callable[[int, int], None] = lambda *_: None
     ) -> Rolled:
         """The UTC days that ended at least so long before the turbine's latest window began."""
-        own, rolled = windows.c.turbine == turbine, Rolled(turbine)
+        rolled = Rolled(turbine)
+        with suppress(DamagedTurbineError), self._damage.noting(turbine):
+            self._roll_up(turbine, age_days, progress, rolled)
+        return rolled
+
+    def _roll_up(self, turbine: str, age_days: int, progress: Callable[[int, int], None], rolled: Rolled) -> None:
+        own = windows.c.turbine == turbine
         with self._engine.connect() as connection:
             latest_ns = connection.scalar(select(func.max(windows.c.start_ns)).where(own)) or 0
             before_ns = max(latest_ns // DAY_NS - age_days, 0) * DAY_NS
@@ -73,7 +80,6 @@ class Roller:
             except DamagedTurbineError:
                 rolled.days_damaged += 1
         self._thin_marks(turbine, before_ns)
-        return rolled
 
     def _roll_day(self, turbine: str, day_ns: int, rolled: Rolled) -> None:
         with self._engine.connect() as connection:

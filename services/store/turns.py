@@ -28,7 +28,10 @@ _SLOW_S = 10.0  # behind a holder that is quicker than this, any number may wait
 
 
 class StaleWriteError(Exception):
-    """Someone else stored this turbine since it was read. Nothing was written."""
+    """Someone else stored this turbine since it was read. Nothing was written.
+
+    Fleet tries again. What it lets through is of a subclass, with a message for the user.
+    """
 
 
 class BusyTurbineError(StaleWriteError):

@@ -21,7 +21,7 @@ export function deed(action) {
 
 /** Fatigue lives are those of a sound structure. */
 export function leftOut({ alerts }) {
-  const faults = alerts.filter(({ kind }) => !/^(sensor|silent)/.test(kind)).map(({ kind }) => plain(kind));
+  const faults = alerts.filter(({ kind }) => !/^(sensor|silent|clock)/.test(kind)).map(({ kind }) => plain(kind));
   return faults.length ? soft(`The hot spots' lives count the loads, but not any weakening by the ${[...new Set(faults)].join(" and the ")}.`) : null;
 }
 

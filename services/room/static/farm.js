@@ -13,6 +13,7 @@ export const link = (turbine) => `#/?${new URLSearchParams({ turbine })}`;
 function why(row) {
   const alerts = row.alerts.map(({ kind, subject, state }) =>
     el("div", {}, `${capital(plain(kind))}, ${plain(subject)}`, state !== "new" && ` (${state})`));
+  if (row.damage.length) alerts.push(el("div", {}, "A stored record needs repair"));
   if (alerts.length) return alerts;
   if (["derate", "stop", "repair", "inspect"].includes(row.action)) return `Fatigue of ${plain(row.advised_for ?? "a hot spot")}`;
   return row.stale ? "No recent data" : "–";
@@ -24,7 +25,7 @@ function cells(row, now) {
     [sign(row.need)],
     null,
     [why(row)],
-    [row.action ? capital(first) : "None yet", [...rest, DECIDED[row.decided]].filter(Boolean).map((text) => el("small", {}, text))],
+    [row.action ? capital(first) : row.damage.length ? "Not known" : "None yet", [...rest, DECIDED[row.decided]].filter(Boolean).map((text) => el("small", {}, text))],
     [band(row.life_years), row.hot_spot && el("small", {}, `${plain(row.hot_spot)}, ${row.basis}`)],
     [age(row, now)],
   ];

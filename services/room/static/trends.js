@@ -20,7 +20,20 @@ function spotOf(view, { sheet, trends }, id) {
 }
 
 /** From today's life used, a straight line reaches the limit after each percentile's life. */
-function projection({ used, life_years: life }, needed) {
+/** The years in which the limit is reached, at p10, p50 and p90. */
+function limitYears({ end_of_life: days, as_of }) {
+  if (!days) return "–";
+  const year = (day) => (day === null ? `>${Number(as_of.slice(0, 4)) + 100}` : day <= as_of ? "already" : day.slice(0, 4));
+  return [days.p10, days.p50, days.p90].map(year).join(" / ");
+}
+
+/** With the angle that limits it, if the damage is greatest at another. */
+function lifeLeft({ remaining_life_years, life_angle_deg, angle_deg }) {
+  const elsewhere = known(life_angle_deg) && life_angle_deg !== angle_deg;
+  return band(remaining_life_years) + (elsewhere ? ` at ${life_angle_deg}°` : "");
+}
+
+function projection({ used, life_years: life }, needed, asOf) {
   const reach = Math.max(1.25 * needed, SHORTEST_YEARS);
   const ends = [life.p10, life.p50, life.p90].map((left) => Math.max(left, 0.001));
   const x = [...new Set([0, reach, ...ends.filter((left) => left < reach)])].sort((a, b) => a - b);
@@ -30,7 +43,7 @@ function projection({ used, life_years: life }, needed) {
     id: "projection-chart",
     title: "Projected life, at full power",
     about: `The limit is reached in ${band(life)} years (p10 / p50 / p90).`,
-    x: { label: "Years from now" },
+    x: { label: asOf ? `Years from ${asOf}` : "Years from the end of the data" },
     y: { label: "Life used (%)", from: 0, to: 105 },
     series: [
       { label: "p10", x, y: early, style: "dotted", tone: "soft" },
@@ -47,8 +60,9 @@ export function lifeOf(view, data) {
   const [name, chooser] = spotOf(view, data, "life-spot");
   if (!name) return [soft("No hot spot has any damage yet.")];
   const [spot, [x, axis]] = [trends.hot_spots[name], timeline(trends)];
-  const rows = Object.entries(status.hot_spots).map(([own, one]) => [
-    `${capital(plain(own))}, ${one.angle_deg}°`, number(one.damage), percent(one.life_used) ?? "–", band(one.remaining_life_years),
+  const own = status.hot_spots[name];
+  const rows = Object.entries(status.hot_spots).map(([place, one]) => [
+    `${capital(plain(place))}, ${one.angle_deg}°`, number(one.damage), percent(one.life_used) ?? "–", lifeLeft(one), limitYears(one),
     chance(one.failure_probability) ?? "–", one.basis, one.dominant ? plain(one.dominant) : "–",
   ]);
   return [
@@ -58,10 +72,12 @@ export function lifeOf(view, data) {
         id: "damage-chart", title: "Damage over time", about: "With earlier service, and gaps spread evenly.",
         x: axis, y: { label: "Life used (%)" }, series: [{ label: capital(plain(name)), x, y: spot.used.map((share) => 100 * share) }],
       }),
-      projection(spot, trends.years_left)),
+      projection(spot, trends.years_left, own?.as_of)),
     leftOut(status),
-    status.hot_spots[name]?.note && soft(status.hot_spots[name].note),
-    table("Hot spots", ["Hot spot", "Damage monitored", "Life used", "Life left p10 / p50 / p90 (years)", "Failure by the target", "Basis", "Band is mostly"], rows),
+    own?.note && soft(own.note),
+    own?.band_reason && !own.note?.includes(own.band_reason) && soft(own.band_reason),
+    own?.as_of && soft(`Lives are as of ${own.as_of}, when the data ends.`),
+    table("Hot spots", ["Hot spot", "Damage monitored", "Life used", "Life left p10 / p50 / p90 (years)", "Limit reached p10 / p50 / p90", "Failure by the target", "Basis", "Main uncertainty"], rows),
   ];
 }
 

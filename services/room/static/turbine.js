@@ -10,6 +10,7 @@ import { byWindOf, campbellOf, coverageOf, lifeOf, modesOf } from "./trends.js";
 import { age, moment, sign } from "./words.js";
 
 const SPANS = [[1, "Day"], [7, "Week"], [30, "Month"], [365, "Year"], ["", "All"]];
+const DAMAGED = 409;
 const ASKED = { days: "trends", load: "lately" };
 // Each panel's title, what it is drawn from beside the sheet, and whether it takes a whole row.
 const PANELS = {
@@ -39,20 +40,26 @@ export class TurbineView {
     this.#early = this.#askAll();
     this.state = bar();
     this.asOf = el("span", { class: "soft" });
+    this.damage = el("div", { id: "damage", role: "status" });
     const panels = Object.entries(PANELS).map(([name, [title, , , wide]]) => {
       const panel = section(name, title, (this.#bodies[name] = el("div", {}, soft("Loading."))));
       panel.classList.toggle("wide", Boolean(wide));
       return panel;
     });
-    main.replaceChildren(el("a", { href: "#/" }, "← Farm"), el("h1", {}, id), this.state, el("div", { class: "panels" }, panels));
+    main.replaceChildren(el("a", { href: "#/" }, "← Farm"), el("h1", {}, id), this.state, this.damage, el("div", { class: "panels" }, panels));
   }
 
   async update({ turbines: [row], now }) {
     this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), this.asOf);
+    if (this.damage.textContent !== row.damage.join("")) {
+      this.damage.replaceChildren(...row.damage.map((text) => el("p", { class: "damage" }, text)));
+    }
     if (row.revision === this.#revision) return;
     const answers = this.#early ?? this.#askAll();
     this.#early = null;
-    const { status, row: { revision } } = await this.#show("sheet", answers.sheet);
+    const sheet = await this.#show("sheet", answers.sheet);
+    if (!sheet) return;
+    const { status, row: { revision } } = sheet;
     this.asOf.textContent = `${status.type}, as of ${row.data_end ? moment(status.end) : "records without dates"}`;
     await Promise.all(["trends", "options", "lately"].map((source) => this.#show(source, answers[source])));
     this.#revision = revision;
@@ -103,9 +110,23 @@ export class TurbineView {
   }
 
   async #show(source, answer) {
-    this.data[source] = await answer;
+    try {
+      this.data[source] = await answer;
+    } catch (error) {
+      if (error.status !== DAMAGED) throw error;
+      return this.#withhold(source);
+    }
     this.#draw(([, , needs = "sheet"]) => needs === source);
     return this.data[source];
+  }
+
+  /** Empties the panels that need a damaged record. Every panel needs the sheet. */
+  #withhold(source) {
+    this.data[source] = null;
+    for (const [name, [, , needs]] of Object.entries(PANELS)) {
+      if ([needs, "sheet"].includes(source)) this.#bodies[name].replaceChildren(soft("Not shown until the record is repaired."));
+    }
+    return null;
   }
 
   #draw(wanted) {

@@ -6,7 +6,7 @@ export const LOCAL_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 export const zone = () => (localStorage.getItem("zone") === "local" ? LOCAL_ZONE : "UTC");
 
 const SIGNS = {
-  stop: "■ Stop", alert: "▲ Alert", advice: "◆ Decide", data: "● Data", handled: "○ In hand", none: "Normal",
+  stop: "■ Stop", alert: "▲ Alert", damaged: "✕ Damaged record", advice: "◆ Decide", data: "● Data", handled: "○ In hand", none: "Normal",
   new: "▲ New", acknowledged: "△ Acknowledged", shelved: "○ Shelved", closed: "✓ Closed", ended: "✓ Ended",
 };
 const SPELT = { fa: "fore-aft", ss: "side-side", sn: "S-N" };
@@ -54,7 +54,7 @@ export const moment = (time) => (time ? `${clock(time).slice(0, 16)} ${zone()}` 
 export const entered = (text) => new Date(zone() === "UTC" ? `${text}Z` : text).toISOString();
 
 export function age(row, now) {
-  if (!row.data_end) return "no dates";
+  if (!row.data_end) return row.damage.length ? "not known" : "no dates";
   const seconds = Math.max((new Date(now) - new Date(row.data_end)) / 1000, 0);
   const [size, unit] = [[31557600, "years"], [86400, "days"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
   const text = `${Math.round(seconds / size)} ${unit}`;
