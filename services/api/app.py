@@ -18,16 +18,16 @@ from rotorwatch.services.api.access import FRAMES, Gate, Offer
 from rotorwatch.services.api.admission import Admission
 from rotorwatch.services.api.answers import Refusal, as_json, no_turbine, refused, unavailable
 from rotorwatch.services.api.edits import add_edit_routes
+from rotorwatch.services.api.failed_requests import CountFailedRequests, failed_requests_counter
 from rotorwatch.services.api.intake import Acknowledgement, BatchAnswer, take_in
 from rotorwatch.services.api.metrics import registry_of
 from rotorwatch.services.api.openapi import Schemas
 from rotorwatch.services.api.pacing import keep_pace
+from rotorwatch.services.api.readiness import add_readiness_route
 from rotorwatch.services.api.room import add_room_routes
 from rotorwatch.services.api.wire import BINARY_TYPE, JSON_TYPE, JsonFrame
 from rotorwatch.services.drivers.pipeline import Pipeline
 from rotorwatch.services.room.board import Board
-from rotorwatch.services.api.failed_requests import CountFailedRequests, failed_requests_counter
-from rotorwatch.services.api.readiness import add_readiness_route
 from rotorwatch.services.store.backlog import BacklogFullError
 from rotorwatch.services.store.kinds import Damage, DamagedTurbineError
 from rotorwatch.services.store.patrol import Patrol
@@ -134,7 +134,11 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
 
     @app.get(
         "/api/v1/turbines/{turbine:path}",
-        responses={200: schemas.response("The turbine.", TurbineStatus), 404: unknown, 409: damaged},
+        responses={
+            200: schemas.response("The turbine.", TurbineStatus),
+            404: unknown,
+            409: damaged,
+        },
     )
     def get_turbine(turbine: str) -> Response:
         """One turbine's status."""
@@ -144,7 +148,11 @@ def create_app(board: Board, offer: Offer, pipeline: Pipeline) -> FastAPI:
 
     @app.get(
         "/api/v1/alerts",
-        responses={200: schemas.response("The latest first.", AlertHistory), 404: unknown, 409: damaged},
+        responses={
+            200: schemas.response("The latest first.", AlertHistory),
+            404: unknown,
+            409: damaged,
+        },
     )
     def get_alerts(turbine: str) -> Response:
         """A turbine's active and ended alerts, from its closed windows."""

@@ -8,13 +8,13 @@ from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from rotorwatch.detectors.monitor.frames import SECOND_NS
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.advice.records import Action
 from rotorwatch.models.fatigue.life import YEAR_S
 from rotorwatch.services.drivers.pipeline import Pipeline
 from rotorwatch.services.room.board import Board, Card
 from rotorwatch.services.store.backlog import Waiting
-from rotorwatch.detectors.monitor.frames import SECOND_NS
 
 # Prometheus gives up on a scrape after ten seconds. Turbines not reached keep their last figures.
 _SCRAPE_BUDGET_S = 4.0
@@ -25,8 +25,14 @@ _METRICS = {
     "coverage_ratio": ("channel", "Share of the monitored time that has samples."),
     "damage_equivalent_load": ("channel unit", "1 Hz damage-equivalent range of all samples."),
     "damage_ratio": ("hot_spot basis", "Miner's sum counted, the greatest round the section."),
-    "life_used_ratio": ("hot_spot basis", "Share of life used, with earlier service and gaps; the greatest round the section."),
-    "remaining_life_seconds": ("hot_spot basis percentile", "Remaining fatigue life, from the end of the data."),
+    "life_used_ratio": (
+        "hot_spot basis",
+        "Share of life used, with earlier service and gaps; the greatest round the section.",
+    ),
+    "remaining_life_seconds": (
+        "hot_spot basis percentile",
+        "Remaining fatigue life, from the end of the data.",
+    ),
     "mode_frequency_hertz": ("mode", "Latest natural frequency."),
     "mode_reference_frequency_hertz": ("mode", "The type's frequency at that speed and pitch."),
     "mode_baseline_frequency_hertz": ("mode", "What its own baseline expects in those conditions."),
@@ -83,8 +89,9 @@ def _samples(status: TurbineStatus) -> Iterator[Sample]:
 
 def _alert_samples(status: TurbineStatus) -> Iterator[Sample]:
     yield "alerts_active", (), len(status.alerts)
-    for alert in status.alerts:
-        yield "alert", (alert.kind, alert.component, alert.subject, alert.severity), 1
+    # A rise and a drop of one mode can both be active, and have the same labels.
+    for labels in sorted({(a.kind, a.component, a.subject, a.severity) for a in status.alerts}):
+        yield "alert", labels, 1
     if status.advice.confidence != "none":
         for action in get_args(Action):
             yield "advice", (action,), action == status.advice.action
@@ -93,8 +100,8 @@ def _alert_samples(status: TurbineStatus) -> Iterator[Sample]:
 
 
 def _room_samples(card: Card, kept: Waiting | None) -> Iterator[Sample]:
-    for one in card.alerts:
-        yield "alert_handling", (one.alert.kind, one.alert.subject, one.state), 1
+    for labels in sorted({(one.alert.kind, one.alert.subject, one.state) for one in card.alerts}):
+        yield "alert_handling", labels, 1
     yield "advice_undecided", (), card.status.advice.action != "continue" and not card.decision
     if card.data_end:
         end_s = max(card.data_end.timestamp(), kept.end_ns / SECOND_NS if kept else 0.0)

@@ -15,7 +15,7 @@ from rotorwatch.services.store.tokens import Tokens
 
 class Readiness(msgspec.Struct, frozen=True, omit_defaults=True):
     """`degraded` is still ready: a balancer that took the server away for one turbine's sake would
-    stop them all. Where there are tokens, `damaged` names the turbines only to one that may read."""
+    stop them all. Where there are tokens, `damaged` names the turbines only to a reader."""
 
     status: Literal["ready", "degraded"]
     detail: str = ""

@@ -75,8 +75,8 @@ def serve(
     from rotorwatch.services.api.access import Offer
     from rotorwatch.services.api.server import Exposure
     from rotorwatch.services.config.farm import Farm, load_farm
-    from rotorwatch.services.drivers.serving import serving
     from rotorwatch.services.drivers.fleet import LIVE_PATIENCE_S
+    from rotorwatch.services.drivers.serving import serving
     from rotorwatch.services.drivers.silence import watching
     from rotorwatch.services.drivers.warm_up import compile_kernels
 

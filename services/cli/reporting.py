@@ -45,15 +45,11 @@ def report(
 ) -> None:
     """Write a life report: one self-contained HTML page for a turbine or a farm."""
     from rotorwatch.services.cli.signals import read_options
-    from rotorwatch.services.cli.status_view import show_ranking
     from rotorwatch.services.config.farm import load_farm
-    from rotorwatch.services.config.writing import check_writable, write_text
+    from rotorwatch.services.config.writing import check_writable
     from rotorwatch.services.drivers.replay import Files
-    from rotorwatch.services.drivers.statuses import monitor_of
-    from rotorwatch.services.report.history import history_of
     from rotorwatch.services.report.page import page_of
-    from rotorwatch.services.report.ranking import ranked
-    from rotorwatch.services.report.tables import TABLES, csv_of
+    from rotorwatch.services.report.tables import TABLES
 
     if files and store:
         raise InputError("Give files or --store, not both. `replay` adds files to a store.")
@@ -102,7 +98,11 @@ def _histories(
 
 
 def _write(
-    page: str, out: Path, histories: list["TurbineHistory"], sheets: dict[str, Path], overwrite: bool
+    page: str,
+    out: Path,
+    histories: list["TurbineHistory"],
+    sheets: dict[str, Path],
+    overwrite: bool,
 ) -> None:
     from rotorwatch.services.config.writing import write_text
     from rotorwatch.services.report.tables import csv_of
@@ -118,7 +118,11 @@ def _write(
 
 
 def _show(
-    histories: list["TurbineHistory"], out: Path, tables: Path | None, sheets: dict[str, Path], as_json: bool
+    histories: list["TurbineHistory"],
+    out: Path,
+    tables: Path | None,
+    sheets: dict[str, Path],
+    as_json: bool,
 ) -> None:
     from rotorwatch.services.cli.status_view import show_ranking
 

@@ -52,6 +52,7 @@ class News:
 
 
 Announce = Callable[[News, Sequence[Alert]], list[tuple[str, bytes]]]
+Act = Callable[[Monitor, Snapshot], None]
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Job:
     arrived_ns: Sequence[int] | None = None
     source: int | None = None
     """Of live frames: their Kafka partition, or OVER_HTTP."""
-    act: Callable[[Monitor, Snapshot], None] | None = None
+    act: Act | None = None
     more_to_come: bool = False
     """Folding late windows in again is left for a later job."""
     takes_kept: bool = False

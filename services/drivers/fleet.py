@@ -17,6 +17,7 @@ from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.background import Background
 from rotorwatch.services.drivers.cycle import (
+    Act,
     Announce,
     BacklogAheadError,
     Job,
@@ -114,9 +115,8 @@ class Fleet:
             made.append(decide(monitor))
             monitor.apply(made[-1])
 
-        outcome = self._run(Job(turbine, act=enter, more_to_come=True))
-        if isinstance(outcome, InputError):
-            raise outcome
+        if refusal := self._change(turbine, enter, more_to_come=True, patience_s=None):
+            raise refusal
         with suppress(DamagedTurbineError, StaleWriteError):
             self.ingest(turbine, [])
         return made[-1]
@@ -183,13 +183,20 @@ class Fleet:
             if turbine in sparing or turbine in waiting:
                 continue
             try:
-                self._run(Job(turbine, act=fall_silent, patience_s=0.0))
+                self._change(turbine, fall_silent, more_to_come=False, patience_s=0.0)
             except SQLAlchemyError:
                 raise
             except (DamagedTurbineError, StaleWriteError):
                 continue  # it is named, or its turn comes at a later look
             except Exception:
                 self._log_once(turbine, "The silence of turbine %s cannot be noticed.")
+
+    def _change(
+        self, turbine: str, act: Act, more_to_come: bool, patience_s: float | None
+    ) -> InputError | None:
+        """Gives the reason, if the turbine has no settings that can be used."""
+        outcome = self._run(Job(turbine, act=act, more_to_come=more_to_come, patience_s=patience_s))
+        return outcome if isinstance(outcome, InputError) else None
 
     def _ingest_live(self, job: Job, arrival: Arrival) -> Outcome | InputError:
         turbine = job.turbine

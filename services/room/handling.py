@@ -31,11 +31,18 @@ def size_of(alert: Alert) -> float | None:
     return next((abs(figure) for figure in figures if isinstance(figure, float)), None)
 
 
+def _returned_since(alert: Alert, moment: datetime) -> bool:
+    """Whether its fault came back after a pause, while the alert was still held."""
+    returned = alert.evidence.get("returned")
+    return isinstance(returned, str) and datetime.fromisoformat(returned) > moment
+
+
 def handled(alert: Alert, action: Action | None, now: datetime) -> HandledAlert:
     state: State = "new"
     if alert.ended:
         state = "ended"
     elif action and not (action.until and action.until <= now):
         grown = action.size and (size_of(alert) or 0) > _GROWN * action.size
-        state = "new" if grown else _STATES.get(action.kind, "new")
+        came_back = action.kind == "close" and _returned_since(alert, action.at)
+        state = "new" if grown or came_back else _STATES.get(action.kind, "new")
     return HandledAlert(alert.key, state, alert, action)

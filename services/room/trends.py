@@ -78,7 +78,10 @@ def trends_of(snapshot: Snapshot, days: float | None) -> Trends:
         service.years_left,
         edges_of(plan.turbine.type.power).tolist(),
         speeds,
-        {n: _spot(shown, Section.of(p), service, points, start_ns) for n, p in shown.places.items()},
+        {
+            n: _spot(shown, Section.of(p), service, points, start_ns)
+            for n, p in shown.places.items()
+        },
         {
             name: Track(
                 _means(points, name, "frequency_hz"),
@@ -124,7 +127,8 @@ def _spot(
             for point, done in zip(points, damage, strict=True)
         ]
     seen_by_wind, yearly = (
-        None if f is None else f.tolist() for f in (section.damaged.seen_by_wind, section.limiting.by_wind)
+        None if f is None else f.tolist()
+        for f in (section.damaged.seen_by_wind, section.limiting.by_wind)
     )
     ahead = section.limiting.prospect
     return Spot(used, ahead.life if ahead else None, seen_by_wind, yearly)

@@ -65,7 +65,9 @@ class Roller:
             self._roll_up(turbine, age_days, progress, rolled)
         return rolled
 
-    def _roll_up(self, turbine: str, age_days: int, progress: Callable[[int, int], None], rolled: Rolled) -> None:
+    def _roll_up(
+        self, turbine: str, age_days: int, progress: Callable[[int, int], None], rolled: Rolled
+    ) -> None:
         own = windows.c.turbine == turbine
         with self._engine.connect() as connection:
             latest_ns = connection.scalar(select(func.max(windows.c.start_ns)).where(own)) or 0
