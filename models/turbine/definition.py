@@ -37,6 +37,10 @@ class TurbineType(Parameters):
     gauges_m: tuple[PositiveFloat, ...] = ()
     gear: Gear | None = None
     hot_spots: dict[str, HotSpot] = Field(default_factory=dict)
+    # Found when the type is read, and kept for the status: figures that do not fit together, and
+    # those that it keeps from its base though it changes what they follow from.
+    doubts: tuple[str, ...] = ()
+    inherited: tuple[str, ...] = ()
 
     @field_validator("design_site", mode="before")
     @classmethod

@@ -62,7 +62,9 @@ def derating(
         year = planning.in_weather(planning.year_for(study, config), weather, rng)
         if study.disbonds or study.hot_spots:
             decision = Decision(study.situation(year, study.disbonds, study.hot_spots))
-    result: dict[str, Any] = {"effects": effects_of(year), "source": year.works.tables.source}
+    tables = year.works.tables
+    result: dict[str, Any] = {"effects": effects_of(year), "source": tables.source}
+    result["borrowed"] = tables.borrowed
     if decision:
         result |= {"advice": advise(decision), "options": decision.options()}
         result |= _simulated(decision, rng)

@@ -59,6 +59,12 @@ def show(result: Mapping[str, Any], year: "Year", study: "DeratingStudy") -> Non
                 for e in sorted(shown, key=lambda e: e.mode or 9)
             ),
         )
+    if result["borrowed"]:
+        say()
+        say(
+            f"The derating tables are borrowed from another turbine ({result['source']}). "
+            "`rotorwatch model derating` makes the type's own."
+        )
     if "contest" in result:
         _show_contest(result["contest"], study, year.works.rules.costs.currency)
 

@@ -1,7 +1,7 @@
 """rotorwatch model draft"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, echo
 
@@ -9,6 +9,10 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import modelling
 from rotorwatch.services.cli import options as opt
 from rotorwatch.services.cli.output import print_json, say, warn
+
+if TYPE_CHECKING:
+    from rotorwatch.models.structure.design import Design
+    from rotorwatch.models.turbine.definition import TurbineType
 
 
 def draft(
@@ -24,7 +28,7 @@ def draft(
 ) -> None:
     """Draft a turbine type from an OpenFAST deck."""
     from rotorwatch.models.structure.assembly import assemble
-    from rotorwatch.services.config.catalogue import shipped_catalogue
+    from rotorwatch.services.config.catalogue import design_of, shipped_catalogue
     from rotorwatch.services.config.writing import toml_text
     from rotorwatch.services.readers.deck import draft_type
 
@@ -34,12 +38,15 @@ def draft(
         raise InputError(f"--out: {out.name} must end in .toml, which is how --type knows a file.")
     drafted, name = draft_type(files, rated_kw, rated_rpm), name or (out or files[0]).stem
     description = f"Drafted from {', '.join(file.name for file in files)}."
-    document = {"name": name, "description": description} | drafted.document
+    document: dict[str, Any] = {"name": name, "description": description} | drafted.document
+    design = design_of(document["model"], document["power"], f"{files[0].name}: type {name}")
+    assemble(design)
+    document["power"]["rated_wind_ms"], origin = _rated_wind(design)
     catalogue = shipped_catalogue()
     catalogue.define({name: document}, Path(), files[0].name)
-    assemble(catalogue.designs[name])
 
-    notes = [*drafted.notes, "It has no hot spots, so it gives no damage until you add them."]
+    kind = catalogue.types[name]
+    notes = [*drafted.notes, origin, *kind.doubts, *_not_in_a_deck(kind)]
     text = toml_text(document, [f"- {note}" for note in notes])
     if out:
         try:
@@ -55,3 +62,36 @@ def draft(
         say(f"Wrote {out}. Try: rotorwatch model turbine --type {out} --rpm 0")
     else:
         echo(text, nl=False)
+
+
+def _rated_wind(design: "Design") -> tuple[float, str]:
+    """In m/s, with a note on where it comes from."""
+    from rotorwatch.models.turbine.consistency import Rating
+    from rotorwatch.models.turbine.rated_wind import rated_wind_ms
+    from rotorwatch.services.waiting import compiling
+
+    try:
+        with compiling():
+            wind_ms = round(rated_wind_ms(design), 2)
+    except InputError as error:
+        why = str(error)
+    else:
+        if wind_ms < design.power.cut_out_ms:
+            return wind_ms, f"The model reaches its rating at {wind_ms:g} m/s: power.rated_wind_ms."
+        why = f"The model reaches its rating only at {wind_ms:g} m/s."
+    return round(Rating.of(design).usual_rated_wind_ms, 1), (
+        f"{why} Check the rating. power.rated_wind_ms is a guess from the rotor's size."
+    )
+
+
+def _not_in_a_deck(kind: "TurbineType") -> list[str]:
+    power, site = kind.power, kind.design_site
+    return [
+        f"A deck does not state these, so check them: power.cut_in_ms {power.cut_in_ms:g}, "
+        f"power.cut_out_ms {power.cut_out_ms:g}, design_life_years {kind.design_life_years:g}, and "
+        f"a design_site of {site.mean_wind_ms:g} m/s with a turbulence of "
+        f"{site.turbulence_intensity:g}.",
+        "Its load and derating tables are borrowed from the NREL 5 MW, and scaled by the rated "
+        "wind, until `rotorwatch model tables` and `model derating` make its own.",
+        "It has no hot spots, so it gives no damage until you add them.",
+    ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.cli.output import warn
 
 if TYPE_CHECKING:
     from rotorwatch.models.structure.design import Design
@@ -45,7 +46,11 @@ def load_model(config: Path | None, type_name: str) -> tuple["Farm", "TurbineTyp
 
     farm = load_farm(config, type_name)
     name = farm.new_type or type_name
-    return farm, farm.catalogue.types[name], farm.catalogue.design_named(name, "--type")
+    design = farm.catalogue.design_named(name, "--type")
+    kind = farm.catalogue.types[name]
+    for note in (*(f"The type {name}: {doubt}" for doubt in kind.doubts), *kind.inherited):
+        warn(note)
+    return farm, kind, design
 
 
 def check_range(option: str, value: float | None, least: float, greatest: float) -> None:

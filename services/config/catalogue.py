@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+from rotorwatch.models.advice.energy import PowerCurve
 from rotorwatch.models.advice.response import DeratingTables
 from rotorwatch.models.errors import InputError, suggest
 from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.structure.design import Design
+from rotorwatch.models.turbine.consistency import Rating, doubts_about
 from rotorwatch.models.turbine.definition import TurbineType
 from rotorwatch.services.config.documents import (
     Document,
@@ -17,6 +20,7 @@ from rotorwatch.services.config.documents import (
     shipped_documents,
     validated,
 )
+from rotorwatch.services.config.inheritance import kept_figures, sentences
 from rotorwatch.services.config.tables import read_tables, tables_for
 from rotorwatch.services.config.windows import local_path
 
@@ -25,15 +29,22 @@ class _Modelled(Parameters):
     model: Design
 
 
+def design_of(model: Any, power: PowerCurve | Document, where: str) -> Design:
+    """A type's `model` table, checked, with the type's power curve."""
+    model = model | {"power": power} if isinstance(model, dict) else model
+    return validated(_Modelled, {"model": model}, where).model
+
+
 @dataclass
 class Catalogue:
     """Wherever a type is named, the path of a .toml file can stand. `designs` has the types that
-    have a physical model."""
+    have a physical model, and `kept` the figures that each should not have left to its base."""
 
     types: dict[str, TurbineType] = field(default_factory=dict)
     designs: dict[str, Design] = field(default_factory=dict)
     documents: dict[str, Document] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
+    kept: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def copy(self) -> "Catalogue":
         return Catalogue(*(dict(part) for part in vars(self).values()))
@@ -95,6 +106,7 @@ class Catalogue:
             raise InputError(f"{where}: types.{name} is based on itself.")
         document = pending[name] | {"name": name}
         own, here = {}, f"{where}: type {name}"
+        self.kept[name] = {}
         if "tables" in document:
             own["tables"] = read_tables(LoadTables, document["tables"], folder, here).model_dump()
         if "derating" in document:
@@ -109,18 +121,22 @@ class Catalogue:
                 raise InputError(
                     f'{where}: types.{name}.based_on: there is no type "{base}". {hint}'
                 )
+            self.kept[name] = kept_figures(document, self.documents[base], self.kept[base])
             document = overlay(self.documents[base], document)
         document |= own
         rest = {key: value for key, value in document.items() if key != "model"}
         kind = validated(TurbineType, rest, here)
         if (model := document.get("model")) is not None:
-            model = model | {"power": kind.power} if isinstance(model, dict) else model
-            self.designs[name] = validated(_Modelled, {"model": model}, here).model
+            self.designs[name] = design_of(model, kind.power, here)
             kind = kind.model_copy(
                 update={"gauges_m": kind.gauges_m or self.designs[name].blade.gauges_m}
             )
         design = self.designs.get(name)
+        if design and (impossible := Rating.of(design).impossibility()):
+            raise InputError(f"{here}: {impossible}")
         settled = {
+            "doubts": tuple(doubts_about(kind, design)),
+            "inherited": sentences(name, self.kept[name]),
             "tables": tables_for(LoadTables, design, kind.tables),
             "derating": tables_for(DeratingTables, design, kind.derating),
             "offshore": bool(design and design.hull) if kind.offshore is None else kind.offshore,

@@ -13,6 +13,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.linear import BLADES
 from rotorwatch.services.config.documents import Document
 from rotorwatch.services.readers.input_files import InputFile
+from rotorwatch.services.readers.rosco import rosco_rating
 
 # A name that only that module's main file has; and the switch and the link in a .fst file.
 _MODULES = {
@@ -115,6 +116,10 @@ def _rating(
             notes.append("The rating is that of ServoDyn's simple torque law: check it.")
         rated_kw, rated_rpm = rated_kw or stated_kw, rated_rpm or stated_rpm
         controller["torque_gain_nms2"] = _rounded(servo.number("VS_Rgn2K") * (30 / math.pi) ** 2)
+    if servo and not (rated_kw and rated_rpm) and (rosco := rosco_rating(servo)):
+        notes.append(f"The rating is that of ROSCO's {rosco.file_name}, of which no more is read.")
+        rated_kw = rated_kw or rosco.rated_kw
+        rated_rpm = rated_rpm or rosco.generator_rpm / max(elasto.number("GBRatio"), 1e-9)
     radius_m = max(elasto.number("TipRad"), 1e-9)
     if not (rated_kw and rated_rpm):
         notes.append(
@@ -123,7 +128,10 @@ def _rating(
         )
     rated_kw = rated_kw or _POWER_W_M2 * math.pi * radius_m**2 / 1e3
     rated_rpm = rated_rpm or _TIP_SPEED_MS / radius_m * 30 / math.pi
-    notes.append("The controller is the baseline one, with gains derived from the rotor.")
+    notes.append(
+        "The controller is the NREL 5 MW's baseline one, with gains derived from the rotor. Its "
+        "fine pitch, pitch rate, speed filter and shares of the rated speed are that turbine's."
+    )
     return {"rated_kw": round(rated_kw, 1)}, {"rated_rpm": round(rated_rpm, 3), **controller}
 
 
