@@ -42,9 +42,12 @@ def _age(day: date, today: date) -> str | None:
 
 
 def page_of(
-    histories: Sequence[TurbineHistory], made: datetime, progress: Callable[[int, int], None]
+    histories: Sequence[TurbineHistory],
+    made: datetime,
+    progress: Callable[[int, int], None],
+    left_out: Sequence[str] = (),
 ) -> str:
-    """The turbines come in the order given."""
+    """The turbines come in the order given. `left_out` has a sentence on each that is missing."""
     figures = {}
     for number, history in enumerate(histories):
         progress(number, len(histories))
@@ -61,6 +64,7 @@ def page_of(
         histories=histories,
         figures=figures,
         made=made,
+        left_out=left_out,
         version=version("rotorwatch"),
         sources=SOURCE_NAMES,
     )

@@ -252,7 +252,7 @@ def test_a_stand_in_lasts_its_design_life_in_its_design_climate_and_is_never_der
         assert spot["failure_probability"] is None
     assert status["loads"]["tower_base_fa"]["del"] is None
     assert (status["advice"]["action"], status["advice"]["confidence"]) == (
-        "continue",
+        "inspect",
         "provisional",
     )
     assert any("stand-in" in text for text in status["assumptions"])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scada import DAY, breeze, scada_file, scada_frames
 
 from rotorwatch.detectors.monitor.frames import to_ns
 from rotorwatch.services.config.farm import Farm
-from scada import DAY, breeze, scada_file, scada_frames
 from support import frames_of, plain, resonance, write_csv
 
 IN_2014_NS = to_ns(datetime(2014, 1, 1, 6, tzinfo=UTC))

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from scada import DAY, breeze, scada_file
+
 from support import resonance, write_csv
 
 OWN_TYPE = """

@@ -62,7 +62,7 @@ def test_no_angle_has_more_damage_or_more_life_used_than_the_hot_spot(
     assert spot["remaining_life_years"]["p50"] == pytest.approx(years_left)
 
 
-def test_the_metrics_give_the_greatest_damage_when_another_angle_limits_the_life(new_fleet):
+def test_the_metrics_and_the_trend_give_the_greatest_damage_and_not_the_limiting_angles(new_fleet):
     rng = np.random.default_rng(1)
     flap, edge, gusts = (resonance(rng, 2 * WINDOW, RATE_HZ, 0.2, 0.1) for _ in range(3))
     in_light_wind = {
@@ -76,6 +76,8 @@ def test_the_metrics_give_the_greatest_damage_when_another_angle_limits_the_life
     greatest = pytest.approx(max(spot["damage_by_angle"].values()), abs=0)
     with client_of(fleet) as client:
         metrics = client.get("/metrics").text
+        trends = client.get("/api/v1/trends", params={"turbine": "T01"}).json()
+    assert trends["hot_spots"]["blade1_root"]["used"][-1] == greatest
     for name in ("damage_ratio", "life_used_ratio"):
         (value,) = re.findall(rf'^rotorwatch_{name}{{.*"blade1_root".*}} (.*)$', metrics, re.M)
         assert float(value) == greatest
