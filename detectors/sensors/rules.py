@@ -8,10 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rotorwatch.models.arrays import Flags, Floats, stretches
+from rotorwatch.models.signals.missing_codes import impossible_codes, is_code
 from rotorwatch.models.signals.roles import Role
 
-# Loggers' codes for "no value".
-CODES = (-9999.0, -99999.0, -999999.0, -999.0, -999.25, 9999.0, 99999.0)
+# Between these, a logger's code is also an ordinary reading, such as a power curtailed to 999 kW.
+# A gauge does not rest on a round number, so its upper bound is lower.
+_ORDINARY_FROM = -999.0
+_ORDINARY_TO = 9999.0
+_ORDINARY_GAUGE_TO = 6999.0
 FEWEST_CLIPPED = 6
 # A rounded sine has at most 2.4 times as many samples on its top level as on the next.
 _PILED_UP = 5
@@ -51,13 +55,25 @@ def _irregular(values: Floats) -> bool:
     return len(counts) >= _VARIED // 2 and counts.max() < 0.7 * len(steps)
 
 
+def may_be_codes(values: Floats, role: Role) -> Flags:
+    """The loggers' codes for "no value" that would be unusual readings for the role."""
+    found = is_code(values)
+    if found.any():
+        listed = values[found]
+        highest = _ORDINARY_GAUGE_TO if role.vibrates else _ORDINARY_TO
+        found[found] = (
+            (listed <= _ORDINARY_FROM) | (listed >= highest) | impossible_codes(listed, role)
+        )
+    return found
+
+
 def codes(values: Floats, role: Role, jump: float) -> Found | None:
     """A known code that does not belong among the other values, or any one value that a gauge
     keeps jumping far out to, as a code does once it has been scaled."""
     if not len(values):
         return None
     low, high = float(values.min()), float(values.max())
-    known = [code for code in CODES if low <= code <= high]
+    known = np.unique(values[may_be_codes(values, role)]).tolist()
     for code in known + [end for end in (low, high) if end and role.vibrates]:
         faulty = values == code
         if (count := np.count_nonzero(faulty)) < 2 - (code in known):
@@ -66,7 +82,7 @@ def codes(values: Floats, role: Role, jump: float) -> Found | None:
         if code not in known:
             coded = count < len(others) and far_outside(level, others, 3) and _irregular(others)
         elif not len(others):
-            coded = code < 0 or code > role.plausible
+            coded = code < 0 or code > role.plausible or impossible_codes(values[:1], role)[0]
         else:
             entries = np.abs(np.diff(values)[faulty[1:] != faulty[:-1]])
             jumped_to = count >= 3 and np.median(entries) > max(jump, np.ptp(others) / 10)

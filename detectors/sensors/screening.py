@@ -16,7 +16,7 @@ from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
 from rotorwatch.detectors.sensors import rules
 from rotorwatch.detectors.sensors.kernels import LONGEST_SPIKE, spikes, survey
 from rotorwatch.models.arrays import Flags, Floats, Integers
-from rotorwatch.models.signals.roles import Role, local_gauge
+from rotorwatch.models.signals.roles import ROLES, Role, local_gauge
 
 Signals = Mapping[str, Sequence[Run]]
 
@@ -151,7 +151,7 @@ class _Plant:
 
     def _read(self, name: str) -> Floats:
         values = _all_of(runs) if (runs := self._signals.get(name)) else np.empty(0)
-        return values[np.isfinite(values) & ~np.isin(values, rules.CODES)]
+        return values[np.isfinite(values) & ~rules.may_be_codes(values, ROLES[name])]
 
     @cached_property
     def runs(self) -> bool:
