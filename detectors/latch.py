@@ -161,7 +161,7 @@ class Latch(msgspec.Struct, omit_defaults=True):
             return []
         if self.good_from_ns is None:
             gone_ns = window_ns if from_ns is None else from_ns
-            self.good_from_ns = max(gone_ns, to_ns(self.written.since))
+            self.good_from_ns = max(gone_ns, to_ns(self.written.since) + WINDOW_NS)
             self.judged_ns = window_ns - WINDOW_NS
         self.good_ns += self._credit_ns(window_ns)
         ending = may_end and self.good_ns >= self.hold_ns

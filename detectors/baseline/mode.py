@@ -259,7 +259,8 @@ class ModeBaseline(msgspec.Struct):
 
         if (gone := latest.rule_out(raised.size)).any():
             recent = slice(-2 * int(lengths[np.argmax(gone)]), None)
-            self.clear(_onset(rows[recent], residuals[recent] - raised.size, -raised.size))
+            back_from = _onset(rows[recent], residuals[recent] - raised.size, -raised.size)
+            self.clear(max(back_from, raised.since + 1))
             return latest
         towards = sizes * math.copysign(1, raised.size)
         further = (towards > _FURTHER * abs(raised.size)) & (towards - abs(raised.size) > limits)

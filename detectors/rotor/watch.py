@@ -195,7 +195,11 @@ class RotorWatch(msgspec.Struct):
             names, size = (finding.lead, *finding.others), measure(averages, finding)[0]
             if known := self.raised.get(key):
                 alike = finding.lead == known.finding.lead
-                least = known.least = min(known.least, size, key=abs) if alike else size
+                if not alike:
+                    known.least = size
+                elif large(averages, finding):  # or it would sink into the noise, and never halve
+                    known.least = min(known.least, size, key=abs)
+                least = known.least
                 alike &= finding.settled <= known.finding.settled
                 if alike and abs(size - known.written) < _UPDATED_BY * abs(known.written):
                     continue

@@ -1,36 +1,18 @@
 """Baselines, on estimates drawn from a known law."""
 
-import math
-
 import msgspec
 import numpy as np
 import pytest
+from drawn_structure import DAY, GENERIC, SCATTER, sound_hz, weather
 
 from rotorwatch.detectors.baseline import expectations
 from rotorwatch.detectors.baseline.regression import FIRST_REGIME, LEVEL, Regression
 from rotorwatch.detectors.baseline.steps import steps
 from rotorwatch.detectors.baseline.watch import ModalWatch
-from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.modal.kinds import ModeEstimate
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
 from rotorwatch.detectors.monitor.modes import LatestMode, mode_statuses
-from rotorwatch.services.config.farm import Farm
 from support import START_NS
-
-GENERIC, DAY, SCATTER = Farm().settings_for("T01"), 144, 0.003
-
-
-def weather(number, season=0.0):
-    day = number / DAY
-    load = 0.5 + 0.45 * math.sin(2 * math.pi * day / 0.7)
-    warmth = 10 + 3 * math.sin(2 * math.pi * day) + season * day
-    tide = 1.5 * math.sin(2 * math.pi * day / 0.5175)
-    return Conditions(True, True, 7 + 5 * load, 0.0, 3000 * load**2, None, warmth, tide)
-
-
-def sound_hz(conditions):
-    speed, warmth, tide = conditions.rotor_speed_rpm, conditions.temperature_c, conditions.tide_m
-    return 0.3 * (1 + 6e-4 * (speed - 9) - 2e-4 * (warmth - 10) - 5e-4 * tide)
 
 
 def run(seed, days, drop=lambda day: 0.0, season=0.0, watch=None, hide=None, stated=SCATTER):

@@ -1,14 +1,11 @@
-import math
-
-import msgspec
 import numpy as np
 import polars as pl
 import pytest
+from drawn_sensors import DAY, SIZE, TOWER, Site, misread, reading
 from scipy.signal import sawtooth, square
 
 from rotorwatch.detectors.conditions import Conditions
-from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run, to_datetime
-from rotorwatch.detectors.monitor.summary import Statistics
+from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.detectors.sensors.screening import Flaw, screen
 from rotorwatch.detectors.sensors.watch import SensorWatch
 from rotorwatch.models.signals.roles import ROLES, Role, recognise
@@ -18,7 +15,7 @@ from rotorwatch.services.readers.sampling import runs_of, segments
 from support import START_NS, operating, peer_sum
 from synthetic import SyntheticTurbine
 
-RATE, SIZE, TOWER, DAY = 25.0, 15000, "tower_base_fa", 144
+RATE = 25.0
 TIME = np.arange(SIZE) / RATE
 TURBINE = SyntheticTurbine(np.random.default_rng(0), RATE).samples(SIZE)
 LOAD = TURBINE[TOWER]
@@ -143,6 +140,26 @@ def test_codes_for_no_value_are_removed_alone_or_in_runs(name, code, share):
     assert screened([-9999.0], name, rate=1 / 600)[0] is None
 
 
+@pytest.mark.parametrize("code", [-7999, 7999, -6999, -32768, -1e6, -2147483648])
+def test_one_code_in_a_slow_gauge_is_left_out(code):
+    values = changed(300 + 100 * np.sin(np.arange(60)), 30, code)
+    left, flaw = screened(values, TOWER, rate=0.1)
+    assert np.flatnonzero(np.isnan(left)).tolist() == [30]
+    assert (flaw.kind, flaw.samples) == ("sensor_spikes", 1)
+
+
+@pytest.mark.parametrize(("name", "code"), [("power", -7999), ("pitch", 999.9), ("yaw", 6999)])
+def test_one_code_in_a_channel_that_may_jump_is_left_out(name, code):
+    left, _ = screened(changed(20 + np.sin(np.arange(SIZE) / 100), 700, code), name)
+    assert np.flatnonzero(np.isnan(left)).tolist() == [700]
+
+
+@pytest.mark.parametrize("kw", [99.0, 999.0, 999.9, 7999.0])
+def test_a_power_that_is_curtailed_to_a_round_number_is_kept(kw):
+    assert screened(changed(TURBINE["power"], slice(5000, 9000), kw), "power")[1] is None
+    assert screened(np.full(60, kw), "power", rate=0.1)[1] is None
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_whatever_comes_samples_are_only_ever_left_out_and_each_is_accounted_for(seed):
     rng = np.random.default_rng(seed)
@@ -218,66 +235,6 @@ def test_flaws_merge_to_the_graver_in_either_order():
     spiked, stuck = Flaw("sensor_spikes", 5, 2, 9.0, 2), Flaw("sensor_stuck", 7, 100, 1.0)
     assert spiked.merge(stuck) == stuck.merge(spiked) == Flaw("sensor_stuck", 5, 102, 1.0)
     assert spiked.merge(spiked).events == 4
-
-
-def reading(mean, spread, samples=SIZE):
-    return Statistics(samples, mean, samples * spread**2, mean - 3 * spread, mean + 3 * spread)
-
-
-class Site:
-    """A turbine in closed form, whose wind goes from 5 to 17 m/s and back twice a day. The watch
-    goes through msgpack once a day."""
-
-    def __init__(self, days=0.0, start_ns=START_NS):
-        self.watch, self.windows, self.start_ns = SensorWatch(), 0, start_ns
-        self.rng, self.told = np.random.default_rng(0), []
-        self.run(round(days * DAY))
-
-    @property
-    def now(self):
-        return to_datetime(self.start_ns + self.windows * WINDOW_NS)
-
-    @property
-    def active(self):
-        return [(alert.kind, alert.subject) for alert in self.watch.alerts]
-
-    def run(self, windows, alter=None, flaws=None, rating=1.0, running=True):
-        for _ in range(windows):
-            wind = 11 + 6 * math.sin(self.windows / 11.5) + 0.3 * self.rng.normal()
-            power = 5000 * min((wind / 11.4) ** 3, rating) * running
-            pitch = 2.5 * max(wind - 11.4 * rating ** (1 / 3), 0) if running else 90
-            rpm = min(1.1 * wind, 12.1) * running
-            thrust = 200 * power ** (2 / 3) / (1 + pitch / 25) * (1 + 0.01 * self.rng.normal())
-            gusts = wind * math.exp(0.15 * self.rng.normal()) * (running or 0.02)
-            statistics = {
-                "wind_speed": reading(wind, 1),
-                "power": reading(power, power / 10),
-                TOWER: reading(thrust, 700 * gusts),
-                "shaft_torque": reading(0.8 * power, 40 * gusts),
-                "nacelle_acc_fa": reading(0, 0.01 * gusts),
-            }
-            if alter:
-                statistics = {n: s for n, s in (statistics | alter(statistics)).items() if s}
-            conditions = Conditions(running, True, rpm, pitch, power, wind)
-            window_ns = self.start_ns + self.windows * WINDOW_NS
-            found = {TOWER: msgspec.structs.replace(flaws, first_ns=window_ns)} if flaws else {}
-            self.told += self.watch.add(window_ns, statistics, found, conditions, ROLES)
-            self.windows += 1
-            if not self.windows % DAY:
-                packed = msgspec.msgpack.encode(self.watch)
-                assert len(packed) < 4000
-                self.watch = msgspec.msgpack.decode(packed, type=SensorWatch)
-
-
-def misread(*names, gain=1.0, offset=0.0, spread=1.0):
-    def alter(statistics):
-        return {
-            name: reading(gain * s.mean + offset, gain * spread * math.sqrt(s.squares / s.samples))
-            for name, s in statistics.items()
-            if name in names
-        }
-
-    return alter
 
 
 def test_spikes_now_and_then_are_one_alert_that_outlasts_three_of_their_pauses():
