@@ -12,6 +12,7 @@ from typer import Option
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import options as opt
+from rotorwatch.services.cli.live import DEFAULT_HOST
 from rotorwatch.services.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ def gateway(
         bool, Option("--retry-refused", help="Send the frames that were kept aside again.")
     ] = False,
     as_json: opt.Json = False,
+    metrics_port: Annotated[
+        int | None, Option(min=1, max=65535, help="Serve the gateway's losses and backlog.")
+    ] = None,
+    host: opt.Host = DEFAULT_HOST,
+    anyone: opt.AllowAnyone = False,
 ) -> None:
     """Read OPC UA, MQTT, Modbus and dropped files, and send them to Kafka or to `serve`."""
     stop = Event()
@@ -52,12 +58,26 @@ def gateway(
         if url and brokers:
             raise InputError("Give --broker or --url, not both.")
         outlets = open_outlets(farm, url, None if url else brokers or farm.kafka.brokers)
+        if metrics_port:
+            from rotorwatch.services.api.server import Exposure
+
+            remedy = "A gateway takes no tokens, so that needs --allow-anyone."
+            Exposure(host, anyone).check(False, remedy)
+        elif host != DEFAULT_HOST:
+            raise InputError("--host is where the metrics are served. Give --metrics-port too.")
         if check:
             return _show(plan, as_json)
         if not outlets:
             raise InputError("Give --broker HOST:PORT or --url URL, or kafka.brokers in farm.toml.")
         with closing(outlets[0]) as outlet:
-            outcome = run_gateway(plan, outlet, stop, once=once, retry_refused=retry_refused)
+            outcome = run_gateway(
+                plan,
+                outlet,
+                stop,
+                once=once,
+                retry_refused=retry_refused,
+                metrics_at=(host, metrics_port) if metrics_port else None,
+            )
     summary = f"Sent {outcome.sent} frames; {outcome.waiting} wait in the spool."
     if outcome.fault:
         raise InputError(f"{outcome.fault} {summary}")

@@ -1,6 +1,7 @@
 """One dropped file: the frames that it holds beyond what was sent of it before."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,8 @@ from rotorwatch.services.readers.record import ReadOptions
 from rotorwatch.services.readers.text import wide_encoding
 
 _PACKED = (b"PAR1", GZIP, ZIP)
+# As the readers' notes tell of rows that they could not use.
+_ROWS_LEFT_OUT = re.compile(r": (\d[\d,]*) rows? [^.]*\bleft out")
 _OVERLAP = 0.4  # periods: at half of one, the monitor takes a new sample for one that it has seen
 
 
@@ -32,6 +35,7 @@ class Progress(msgspec.Struct, frozen=True):
     rows: int
     last_ns: int
     end_ns: int
+    left_out: int = 0  # rows that the reader could not place in time
 
 
 def ended_lines(data: bytes) -> bytes:
@@ -114,7 +118,15 @@ def read_dropped(
                 shift_ns = before.end_ns - first_ns
             from_ns, end_ns = first_ns - round(period_ns / 4), source.end_ns + shift_ns
     size = len(data.rstrip(b"\x00\x1a"))
-    progress = Progress(size, _digest(data[:size]), len(times), int(times[-1]), end_ns)
+    counts = (found[1] for note in source.notes if (found := _ROWS_LEFT_OUT.search(note)))
+    progress = Progress(
+        size=size,
+        digest=_digest(data[:size]),
+        rows=len(times),
+        last_ns=int(times[-1]),
+        end_ns=end_ns,
+        left_out=sum(int(count.replace(",", "")) for count in counts),
+    )
     return Dropped(source, notes, progress, from_ns, shift_ns)
 
 

@@ -14,16 +14,17 @@ import msgspec
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
 from rotorwatch.models.errors import InputError
+from rotorwatch.services.gateway.companions import is_companion, is_system_folder, is_temporary
 from rotorwatch.services.gateway.dropped import Dropped, Progress, ended_lines, read_dropped
 from rotorwatch.services.gateway.settings import TURBINE, FolderSettings
 from rotorwatch.services.gateway.source import Inlet, StoppedError
 from rotorwatch.services.gateway.tags import Patchboard
+from rotorwatch.services.gateway.tally import Loss, Shortfall
 from rotorwatch.services.readers.record import ReadOptions
 
 _POLL_S = 1.0
 # A file that never settles, such as a logger's file of the day, is read this often.
 _GROWING_S = 60.0
-_TEMPORARY = re.compile(r"^[.~]|(~|\.(tmp|temp|part|partial|filepart|crdownload|swp|lock))$", re.I)
 _WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
 _NOT_IN_A_NUMBER = r"(?!(?<=\d)\d)"  # T1 is not the start of T10
 _SETTINGS = {
@@ -48,14 +49,18 @@ class _Mark(msgspec.Struct, frozen=True):
 @dataclass
 class _File:
     """`version` is its size and time of change. The other times are monotonic. It is `cut` if it
-    was last read without its last line."""
+    was last read without its last line. `failures` counts the reads in a row that failed, and
+    `reported` is whether the metrics have told of them."""
 
     path: Path
     turbine: str
     version: tuple[int, int]
     changed_s: float
     read_s: float
+    inode: int
     refused: bool = False
+    failures: int = 0
+    reported: bool = False
     cut: bool = False
 
 
@@ -83,9 +88,12 @@ class FolderSource:
         stored = inlet.marks()
         self._marks = {key: msgspec.json.decode(stored[key], type=_Mark) for key in stored}
         tried: set[str] = set()
+        inlet.notices.tally.catches_up = True
         while not inlet.stop.is_set():
             began_s = time.monotonic()
             self._look(inlet)
+            inlet.notices.tally.up = True
+            self._report_refusals(inlet)
             rest_s = _REST * (time.monotonic() - began_s)
             due = [k for k, file in self._files.items() if k not in tried and self._due(k, file)]
             ready: dict[str, list[str]] = {}
@@ -107,14 +115,50 @@ class FolderSource:
                 continue  # it was moved away meanwhile
             if stat.S_ISREG(status.st_mode) and status.st_size:
                 version = status.st_size, status.st_mtime_ns
-                file = found[key] = self._files.get(key) or _File(path, turbine, version, now, now)
+                file = found[key] = self._files.get(key) or _File(
+                    path=path,
+                    turbine=turbine,
+                    version=version,
+                    changed_s=now,
+                    read_s=now,
+                    inode=status.st_ino,
+                )
+                file.inode = status.st_ino
                 if file.version != version:
                     file.version, file.changed_s, file.refused = version, now, False
+        self._report_gone(found, inlet)
         self._files = found
         # A share that is not mounted looks empty, and its files will be back.
         if found and (gone := self._marks.keys() - found.keys()):
             inlet.put([], dict.fromkeys(gone))
             self._marks = {key: mark for key, mark in self._marks.items() if key in found}
+
+    def _report_gone(self, found: dict[str, _File], inlet: Inlet) -> None:
+        """Of files that were taken away with rows unread. One that was renamed is still read."""
+        new = [found[key] for key in found.keys() - self._files.keys()]
+        for key in self._files.keys() - found.keys():
+            file = self._files[key]
+            mark = self._mark(key)
+            if file.refused or (mark and mark.whole and mark.version == file.version):
+                continue
+            if not any(other.inode == file.inode for other in new):
+                inlet.notices.lost(
+                    Loss.FILE_GONE,
+                    0,
+                    f"{key} went away before all of it was read. Unless it comes back, the rest is "
+                    "LOST. Leave files in the folder for longer than finished_s.",
+                    "gone",
+                )
+
+    def _report_refusals(self, inlet: Inlet) -> None:
+        """A logger's new file may hold only a header, so one failure counts once it is finished."""
+        tally = inlet.notices.tally
+        for file in self._files.values():
+            lasting = file.failures > 1 or (file.failures and self._finished(file))
+            if lasting and not file.reported:
+                file.reported = True
+                tally.refused["file"] += 1
+        tally.shortfalls[Shortfall.FILES] = any(file.reported for file in self._files.values())
 
     def _listing(self, inlet: Inlet) -> Iterator[tuple[str, Path, str]]:
         def unreadable(error: OSError) -> None:
@@ -126,10 +170,17 @@ class FolderSource:
         for parent, folders, names in os.walk(self._folder, True, unreadable, "**" not in files):
             within = Path(parent).relative_to(self._folder)
             deeper = "**" in files or len(within.parts) < files.count("/")
-            folders[:] = [f for f in folders if deeper and f[0] != "." and Path(parent, f) != spool]
-            for name in sorted(name for name in names if not _TEMPORARY.search(name)):
+            folders[:] = [
+                name
+                for name in folders
+                if deeper and not is_system_folder(name) and Path(parent, name) != spool
+            ]
+            for name in sorted(name for name in names if not is_temporary(name)):
                 key = (within / name).as_posix().encode(errors="backslashreplace").decode()
-                if match := next(filter(None, (p.fullmatch(key) for p in self._patterns)), None):
+                if is_companion(name, files):
+                    text = f"Files such as {key} hold no samples, and are passed over."
+                    inlet.notices.once(text, ("companion", Path(name).suffix))
+                elif match := next(filter(None, (p.fullmatch(key) for p in self._patterns)), None):
                     yield key, Path(parent, name), self._settings.turbine or match["turbine"]
                 else:
                     inlet.notices.once(f"Files such as {key} do not match, and are left.", "other")
@@ -198,10 +249,18 @@ class FolderSource:
             yield from dropped.frames(self._files[key].turbine)
             for note in dropped.notes:
                 inlet.notices.once(_as_settings(note), note.removeprefix(dropped.source.path.name))
+            self._report_left_out(key, dropped, inlet)
         inlet.put([], {key: msgspec.json.encode(mark)})
         self._marks[key] = mark
         rest = "" if mark.whole else ", but for its end, which waits until the file is finished"
         inlet.notices.tell(f"{key} is spooled for {self._files[key].turbine}{rest}.")
+
+    def _report_left_out(self, key: str, dropped: Dropped, inlet: Inlet) -> None:
+        """The file's notes have said why. A file that grows has each row counted once."""
+        mark = self._mark(key)
+        before = mark.progress.left_out if mark and mark.progress else 0
+        if (rows := dropped.progress.left_out - before) > 0:
+            inlet.notices.tally.lose(Loss.OVERLAP, rows * len(dropped.source.channels))
 
     def _read(self, key: str, inlet: Inlet) -> tuple[Dropped | None, _Mark] | None:
         """None if the file cannot be used. It is tried again when it changes."""
@@ -221,13 +280,17 @@ class FolderSource:
                 dropped = read_dropped(name, sure, file.turbine, turbine, self._options, before)
         except OSError as error:
             file.changed_s, file.refused = time.monotonic(), self.once
+            file.failures += 1
             inlet.notices.warn(f"{key} cannot be read yet: {error.strerror}.")
             return None
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{error!r}."
             file.refused = True
+            file.failures += 1
             inlet.notices.warn(f"{key} is left out until it changes. {_as_settings(cause)}")
             return None
+        file.failures = 0
+        file.reported = False
         if dropped and dropped.progress.rows == 1 and not finished:
             dropped = None  # one row does not tell the rate
         whole = dropped is not None and not file.cut

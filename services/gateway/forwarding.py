@@ -1,68 +1,122 @@
 """From the spool to the outlet."""
 
+from collections import deque
+from dataclasses import dataclass
 from threading import Event
 
-from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import decode_frame
 from rotorwatch.services.gateway.notices import Notices, log
 from rotorwatch.services.gateway.refused import FRAME, Refused
 from rotorwatch.services.gateway.spool import Spool, Spooled
-from rotorwatch.services.outlets.outlet import Outlet
+from rotorwatch.services.outlets.outlet import Delivery, Outlet, paced
 
 _WAITS_S = (0.25, 0.5, 1.0, 2.0, 4.0)
+# Batches of one turbine in a row, while turbines are tried alone. Enough for the size of a send
+# to grow back from the least to the most, after another turbine's failure has cut it.
+_BATCHES_APART = 12
+
+
+@dataclass
+class _Batch:
+    """Frames from the head of the spool, with their turbines. The first `settled` have left it."""
+
+    rows: list[Spooled]
+    turbines: list[str]
+    delivery: Delivery
+    settled: int = 0
 
 
 class Forwarder:
     """A frame leaves the spool only once the outlet has it, or it has been kept aside."""
 
     def __init__(self, spool: Spool, refused: Refused, outlet: Outlet) -> None:
-        self._spool, self._refused, self._outlet = spool, refused, outlet
-        self._notices = Notices("sending")
+        self._spool = spool
+        self._refused = refused
+        self._link = paced(outlet)
+        # Large frames of which a part may have arrived.
+        self._begun: dict[Spooled, _Batch] = {}
+        self.notices = Notices("sending")
         self.sent = 0
         self.failures = 0  # in a row
         self.fault = ""
 
     def run(self, stop: Event) -> None:
         # After a failure each turbine is tried alone, in case one's frames are the cause.
-        apart: list[str] = []
+        apart = deque[str]()
         while not stop.is_set():
-            turbine = apart.pop(0) if apart else None
+            turbine = apart.popleft() if apart else None
             try:
-                if batch := self._spool.oldest(turbine):
-                    self._send(batch)
-                    self.failures = 0
-                    if turbine is None and self._notices.over("away"):
-                        self._notices.tell("Frames are going through again.")
-                elif turbine is None:
+                if turbine is not None:
+                    self._send_apart(turbine, stop)
+                elif not self._send_oldest(None, stop):
                     self._spool.wait(stop)
+                    self.failures = 0
+                if turbine is None and self.notices.over("away"):
+                    self.notices.tell("Frames are going through again.")
             except Exception as error:
                 if stop.is_set():
                     return
                 self._failed(error)
                 stop.wait(_WAITS_S[min(self.failures, len(_WAITS_S)) - 1])
-                apart = apart if turbine else self._waiting_turbines()
+                if turbine is None:
+                    apart = deque(self._waiting_turbines())
 
-    def _send(self, batch: list[Spooled]) -> None:
-        frames: dict[Spooled, Frame] = {}
-        for one in batch:
+    def _send_apart(self, turbine: str, stop: Event) -> None:
+        for _ in range(_BATCHES_APART):
+            if not self._send_oldest(turbine, stop):
+                return
+
+    def _send_oldest(self, turbine: str | None, stop: Event) -> bool:
+        """Whether there was anything to send."""
+        rows = self._spool.oldest(turbine, self._link.pace.most_bytes)
+        if not rows:
+            return False
+        batch = self._begun.pop(rows[0], None) or self._batch_of(rows)
+        try:
+            while not (batch.delivery.done or stop.is_set()):
+                batch.delivery.send_next()
+                self.failures = 0
+                self._settle(batch)
+        finally:
+            if len(batch.rows) == 1 and not batch.delivery.done:
+                self._begun[batch.rows[0]] = batch
+        return True
+
+    def _batch_of(self, rows: list[Spooled]) -> _Batch:
+        frames = {}
+        for row in rows:
             try:
-                frames[one] = decode_frame(one.data, binary=True)
+                frames[row] = decode_frame(row.data, binary=True)
             except InputError as error:
-                self._refused.keep(one.data, FRAME, "the spool", str(error), self._notices)
-        refusals = self._outlet.send(list(frames.values()))
-        for (one, frame), refusal in zip(frames.items(), refusals, strict=True):
-            if refusal:
-                self._refused.keep(one.data, FRAME, frame.turbine, refusal, self._notices)
-        self._spool.remove(batch)
-        self.sent += refusals.count(None)
+                self._refused.keep(row.data, FRAME, "the spool", str(error), self.notices)
+                self._spool.remove([row])
+        return _Batch(
+            rows=list(frames),
+            turbines=[frame.turbine for frame in frames.values()],
+            delivery=Delivery(self._link, list(frames.values())),
+        )
+
+    def _settle(self, batch: _Batch) -> None:
+        """Takes the frames that the last send finished out of the spool."""
+        refusals = batch.delivery.refusals
+        finished = range(batch.settled, len(refusals))
+        for place in finished:
+            self._begun.pop(batch.rows[place], None)
+            if refusal := refusals[place]:
+                data = batch.rows[place].data
+                self._refused.keep(data, FRAME, batch.turbines[place], refusal, self.notices)
+        if finished:
+            self._spool.remove([batch.rows[place] for place in finished])
+        self.sent += sum(not refusals[place] for place in finished)
+        batch.settled = len(refusals)
 
     def _failed(self, error: Exception) -> None:
         self.fault = str(error) if isinstance(error, InputError) else f"{error!r}."
         self.failures += 1
         if self.failures == 1 and not isinstance(error, InputError):
             log.error("Sending failed in a way that it should not.", exc_info=error)
-        self._notices.warn(f"{self.fault} {self._spool.frames} frames wait in the spool.", "away")
+        self.notices.warn(f"{self.fault} {self._spool.frames} frames wait in the spool.", "away")
 
     def _waiting_turbines(self) -> list[str]:
         try:

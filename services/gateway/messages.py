@@ -13,6 +13,7 @@ from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.services.api.wire import decode_frame
 from rotorwatch.services.config.documents import validated
+from rotorwatch.services.gateway import opcua_json, sparkplug
 from rotorwatch.services.gateway.collecting import Collector, Key, Reading
 from rotorwatch.services.gateway.notices import Notices
 from rotorwatch.services.gateway.payloads import Field, fields_of, flag_of, parse, time_of
@@ -56,15 +57,20 @@ class Messages:
 
     def read(self, topic: str, payload: bytes, arrived_ns: int) -> None:
         """Takes every field that can be used, and then raises for the first that cannot."""
-        # A session keeps the topics of earlier settings. An empty message clears a retained one.
-        if not (match := self._topic.fullmatch(topic)) or not payload:
+        if not (match := self._topic.fullmatch(topic)):
+            text = f"Topics such as {topic}, which earlier settings asked for, are left out."
+            self._notices.once(text, "topic")
             return
+        if not payload:
+            return  # it clears a retained message
         turbine = self._settings.turbine or match.groupdict().get("turbine")
         own = self._topic.groupindex.get("turbine")
         name = ".".join(text for place, text in enumerate(match.groups(), 1) if place != own)
         try:
             document = parse(payload)
         except InputError:
+            if sparkplug.is_binary(topic, payload):
+                raise InputError(sparkplug.UNSUPPORTED) from None
             if name and turbine and self._tag(turbine, name, None) is None:
                 return  # a tag of no use to us, such as a status in plain words
             raise
@@ -114,6 +120,23 @@ class Messages:
     def _find_tag(self, turbine_id: str, name: str, unit: str | None) -> tuple[str, Timing] | None:
         """The label and the timing of a field, or None if it is of no use."""
         turbine = self._board.turbine(turbine_id)
+        # A farm.toml that spells out OPC UA's wrappers comes first, as it may give a calibration.
+        columns = (channel.column for channel in turbine.channels.values())
+        mapped = {fold_name(split_unit(column)[0]) for column in columns if column}
+        spellings = [
+            one
+            for one in opcua_json.former_names(name)
+            if fold_name(one) in self._tags or fold_name(one) in mapped
+        ]
+        for spelling in (*spellings, name):
+            label, timing = self._label_of(spelling, unit)
+            if label and wire_up(turbine, [label]).wires:
+                return label, timing
+        self._notices.once(f'"{name:.80}" feeds no channel, and is left out.')
+        return None
+
+    def _label_of(self, name: str, unit: str | None) -> tuple[str, Timing]:
+        """The label is empty if the source lists its tags, and not this one."""
         label, timing = name, self._timing
         if self._tags:
             found = self._tags.get(fold_name(name)) or self._tags.get(
@@ -123,9 +146,6 @@ class Messages:
         unit = unit or split_unit(name)[1]
         if label and unit and split_unit(label)[1] is None:
             label = f"{label} [{unit}]"
-        if not label or not wire_up(turbine, [label]).wires:
-            self._notices.once(f'"{name:.80}" feeds no channel, and is left out.')
-            return None
         return label, timing
 
     def _frame(self, document: dict[str, Any], turbine: str | None) -> Frame:

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.config.secrets import find_secret, read_secret
+from rotorwatch.services.config.tls import certificate_fault
+from rotorwatch.services.gateway import sparkplug
 from rotorwatch.services.gateway.messages import Messages
 from rotorwatch.services.gateway.refused import MESSAGE
 from rotorwatch.services.gateway.settings import TAG, TURBINE, MqttSettings
 from rotorwatch.services.gateway.source import Inlet, require
 from rotorwatch.services.gateway.tags import Patchboard
+from rotorwatch.services.gateway.tally import Loss, Shortfall
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client, MQTTMessage
@@ -25,6 +28,8 @@ _KEEPALIVE_S, _SESSION_S = 30, 7 * 86400
 _BATCH_S, _BATCH_MESSAGES, _BATCH_BYTES, _BATCH_SAMPLES = 0.5, 2000, 4_000_000, 500_000
 _PAUSE_S = {"5": 0.1, "3.1.1": 0.005}
 _IDLE_S = 0.2
+# A broker may accept a subscription that its access list forbids, and then send nothing.
+_FIRST_MESSAGE_S = 60.0
 _LARGEST_BYTES = 16_000_000
 
 
@@ -53,6 +58,8 @@ class MqttSource:
                 raise faults[0]
         if len({tag.field for tag in settings.tags.values()}) < len(settings.tags):
             raise InputError("Two tags have the same field. Keep one.")
+        if settings.topic.startswith(sparkplug.NAMESPACE):
+            board.notes.append(f"{self.name}: {sparkplug.UNSUPPORTED}")
 
     def run(self, inlet: Inlet) -> None:
         settings, marks = self._settings, inlet.marks()
@@ -60,6 +67,7 @@ class MqttSource:
         batch: list[MQTTMessage] = []
         faults: list[str] = []
         began_s, size = 0.0, 0
+        tally = inlet.notices.tally
 
         def receive(client: "Client", _: Any, message: "MQTTMessage") -> None:
             nonlocal began_s, size
@@ -70,14 +78,21 @@ class MqttSource:
             size += len(message.payload)
 
         def flush() -> None:
-            # Messages that waited in the socket would be stamped with the wrong time.
-            (inlet.offer if settings.stamp_on_arrival else inlet.put)(*messages.take())
+            # The broker keeps nothing at QoS 0, which is also how messages without a time come.
+            can_wait = any(message.qos for message in batch)
+            if not (can_wait or settings.stamp_on_arrival or all(one.retain for one in batch)):
+                self._warn_of_qos_0(inlet)
+            (inlet.put if can_wait else inlet.offer)(*messages.take())
             for message in batch:
                 client.ack(message.mid, message.qos)
             batch.clear()
 
-        client = self._connect(inlet, marks, faults)
+        try:
+            client = self._connect(inlet, marks, faults)
+        except ssl.SSLCertVerificationError as error:
+            raise ConnectionError(certificate_fault(error) or str(error)) from None
         client.on_message = receive
+        expected_by_s = time.monotonic() + _FIRST_MESSAGE_S
         try:
             while not inlet.stop.is_set():
                 came = _turn(client, _PAUSE_S[settings.protocol] if batch else _IDLE_S)
@@ -89,6 +104,11 @@ class MqttSource:
                     or messages.waiting >= _BATCH_SAMPLES
                 ):
                     flush()
+                if tally.up and not began_s and time.monotonic() > expected_by_s:
+                    inlet.notices.once(
+                        "No message has come in the first minute. If one should have, check topic, "
+                        "and that the broker's access list lets username read it."
+                    )
                 if faults:
                     break
             if batch:
@@ -97,6 +117,14 @@ class MqttSource:
             client.disconnect()
         if faults and not inlet.stop.is_set():
             raise ConnectionError(faults[0])
+
+    def _warn_of_qos_0(self, inlet: Inlet) -> None:
+        inlet.notices.tally.catches_up = False
+        if not inlet.notices.tally.shortfalls[Shortfall.QOS]:
+            inlet.notices.once(
+                "Messages are published at QoS 0, so the broker does not queue them: what comes "
+                "while the gateway is away is LOST. Have the devices publish at QoS 1."
+            )
 
     def _read(self, message: "MQTTMessage", messages: Messages, inlet: Inlet) -> None:
         if message.retain and self._settings.stamp_on_arrival:
@@ -139,18 +167,42 @@ class MqttSource:
                 faults.append(f"The broker refuses us: {code}. Check username, password, protocol")
                 return
             if durable and "subscribed" in marks and not flags.session_present:
-                inlet.notices.warn("The broker forgot our session: what came meanwhile is LOST.")
+                text = "The broker forgot our session: what came meanwhile is LOST."
+                inlet.notices.lost(Loss.SESSION, 0, text)
+            kept_s = getattr(properties, "SessionExpiryInterval", _SESSION_S)
+            if durable and kept_s < _SESSION_S:
+                inlet.notices.once(
+                    f"The broker queues for only {kept_s:,} s while the gateway is away, and not "
+                    f"for {_SESSION_S:,}. What comes in a longer outage is LOST."
+                )
             client.subscribe(settings.topic.replace(TURBINE, "+").replace(TAG, "+"), int(durable))
 
         def subscribed(client: Client, _: Any, mid: int, codes: Any, properties: Any) -> None:
             if codes[0].is_failure:
-                faults.append(f"The broker refuses the topic: {codes[0]}")
+                faults.append(
+                    f"The broker refuses the subscription: {codes[0]}. Check topic, and that the "
+                    "broker's access list lets username read it"
+                )
                 return
+            downgraded = durable and codes[0].value == 0
+            inlet.notices.tally.shortfalls[Shortfall.QOS] = downgraded
+            inlet.notices.tally.catches_up = durable and not downgraded
+            if downgraded:
+                inlet.notices.warn(
+                    "The broker grants only QoS 0, so it does not queue: what comes while the "
+                    "gateway is away or its spool is full is LOST. Allow QoS 1 on the broker "
+                    "(max_qos in Mosquitto)."
+                )
             inlet.put([], {"subscribed": b""})
             inlet.connected()
 
-        client.on_connect, client.on_subscribe = connected, subscribed
-        client.on_disconnect = lambda *_: faults.append("The connection was lost")
+        def disconnected(client: Client, _: Any, flags: Any, code: Any, properties: Any) -> None:
+            told = flags.is_disconnect_packet_from_server and code.is_failure
+            faults.append(f"The broker hung up: {code}" if told else "The connection was lost")
+
+        client.on_connect = connected
+        client.on_subscribe = subscribed
+        client.on_disconnect = disconnected
         if five:
             asked: Any = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             asked.SessionExpiryInterval = _SESSION_S if durable else 0

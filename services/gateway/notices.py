@@ -4,6 +4,8 @@ import logging
 import time
 from collections.abc import Hashable
 
+from rotorwatch.services.gateway.tally import Loss, Tally
+
 log = logging.getLogger("rotorwatch.gateway")
 
 _REPEAT_S = 300.0
@@ -11,10 +13,14 @@ _REMEMBERED = 10_000
 
 
 class Notices:
-    """One source's log. Each subject is warned of at once, and then at most every few minutes."""
+    """One source's log and counts.
+
+    Each subject is warned of at once, and then at most every few minutes.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.tally = Tally()
         self._said: dict[Hashable, tuple[float, int]] = {}
 
     def tell(self, text: str, level: int = logging.INFO) -> None:
@@ -33,6 +39,11 @@ class Notices:
             del self._said[next(iter(self._said))]
         self._said[subject] = now, 0
         self.tell(text, logging.WARNING)
+
+    def lost(self, cause: Loss, values: int, text: str, subject: Hashable = None) -> None:
+        """Counts a loss and warns of it. `values` is 0 where their number cannot be known."""
+        self.tally.lose(cause, values)
+        self.warn(text, subject)
 
     def once(self, text: str, subject: Hashable = None) -> None:
         self.warn(text, subject, float("inf"))

@@ -19,7 +19,7 @@ _TIMEOUT_S, _SESSION_MS = 4.0, 60_000
 class OpcUaSource:
     def __init__(self, settings: OpcUaSettings, home: Path, board: Patchboard) -> None:
         require("asyncua", "opcua")
-        from rotorwatch.services.gateway.subscription import Item
+        from rotorwatch.services.gateway.items import Item
 
         self._settings, self._items = settings, list[Item]()
         self.name = f"opcua {settings.url}"
@@ -38,7 +38,9 @@ class OpcUaSource:
                 steady = not (role.vibrates or role.quantity == "strain" or role.name == "azimuth")
                 held = steady if timing.on_change is None else timing.on_change
                 own = timing.model_copy(update={"on_change": held})
-                self._items.append(Item((turbine, label), node, own))
+                self._items.append(
+                    Item(key=(turbine, label), node=node, timing=own, oscillates=not steady)
+                )
         self._password = read_secret(settings.password_env) if settings.username else None
         self._credentials = _credentials(settings, home) if settings.security else None
         if settings.username and not settings.security:
@@ -52,7 +54,7 @@ class OpcUaSource:
         from asyncua.client.client import Client
         from asyncua.crypto import security_policies
 
-        from rotorwatch.services.gateway.subscription import Subscription
+        from rotorwatch.services.gateway.subscription import Subscriptions
 
         settings = self._settings
         # A long watchdog interval, since it is also how long the library's own probe may take.
@@ -75,7 +77,7 @@ class OpcUaSource:
                 raise InputError("The server's certificate is not that of server_certificate_file.")
             await client.set_security(policy, certificate, key, server_certificate=server)
         async with client:
-            await Subscription(client, self._items, settings.lag_s, inlet).follow()
+            await Subscriptions(client, self._items, settings.lag_s, inlet).follow()
 
 
 def _credentials(settings: OpcUaSettings, home: Path) -> tuple[bytes, bytes, bytes, str | None]:

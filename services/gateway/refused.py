@@ -10,6 +10,7 @@ from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import decode_frame
 from rotorwatch.services.gateway.notices import Notices
 from rotorwatch.services.gateway.spool import Spool, SpoolError
+from rotorwatch.services.gateway.tally import Loss
 
 FRAME, MESSAGE = ".frame", ".message"
 _REASON = ".txt"
@@ -37,8 +38,11 @@ class Refused:
         what = f"A {kind[1:]} of {origin} was refused: {reason}"
         with self._lock:
             self.count += 1
+            notices.tally.refused[kind[1:]] += 1
             if self._bytes + len(data) > self._most_bytes:
-                notices.warn(
+                notices.lost(
+                    Loss.REFUSED_FULL,
+                    0,
                     f"{what} It is LOST, since {self.folder} is full: empty it and start again.",
                     ("lost", origin),
                 )

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event, Thread
@@ -12,6 +13,7 @@ from rotorwatch.services.config.documents import validated
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.gateway.folder import FolderSource
 from rotorwatch.services.gateway.forwarding import Forwarder
+from rotorwatch.services.gateway.metrics import GatewayMetrics
 from rotorwatch.services.gateway.modbus import ModbusSource
 from rotorwatch.services.gateway.mqtt import MqttSource
 from rotorwatch.services.gateway.notices import Notices, log
@@ -79,25 +81,41 @@ def plan_gateway(farm: Farm, home: Path, spool: Path | None = None) -> Plan:
 
 
 def run_gateway(
-    plan: Plan, outlet: Outlet, stop: Event, *, once: bool = False, retry_refused: bool = False
+    plan: Plan,
+    outlet: Outlet,
+    stop: Event,
+    *,
+    once: bool = False,
+    retry_refused: bool = False,
+    metrics_at: tuple[str, int] | None = None,
 ) -> Outcome:
-    """Runs until `stop` is set or, with `once`, until the folders and the spool are drained."""
+    """Runs until `stop` is set or, with `once`, until the folders and the spool are drained.
+
+    `metrics_at` is a host and a port on which to serve the metrics meanwhile.
+    """
     folders = [source for source in plan.sources if isinstance(source, FolderSource)]
     for folder in folders:
         folder.once = once
     sources = list[Source](folders) if once else plan.sources
     share = _FOLDER_SHARE if len(sources) > len(folders) else 1.0
-    spool = Spool(plan.spool, plan.spool_bytes)
-    try:
-        refused, stop_reading, stop_sending = Refused(spool), Event(), Event()
+    stop_reading = Event()
+    stop_sending = Event()
+    faults = list[str]()
+    with ExitStack() as stack:
+        spool = stack.enter_context(closing(Spool(plan.spool, plan.spool_bytes)))
+        refused = Refused(spool)
+        forwarder = Forwarder(spool, refused, outlet)
+        logs = [Notices(source.name) for source in sources]
+        if metrics_at:
+            stack.enter_context(GatewayMetrics(spool, forwarder, logs).served(*metrics_at))
         if retry_refused:
             log.info("%d refused frames are back in the spool.", refused.requeue())
         log.info("Running. The spool %s holds %d frames.", plan.spool, spool.frames)
-        forwarder, faults = Forwarder(spool, refused, outlet), list[str]()
-        sender, readers = _started(forwarder.run, stop_sending), []
-        for source in sources:
+        sender = _started(forwarder.run, stop_sending)
+        readers = []
+        for source, notices in zip(sources, logs, strict=True):
             own_share = share if source in folders else 1.0
-            inlet = Inlet(spool, refused, Notices(source.name), stop_reading, own_share)
+            inlet = Inlet(spool, refused, notices, stop_reading, own_share)
             readers.append(_started(_keep_reading, source, inlet, faults if once else None))
         # Polled, since waiting on an event that a signal's handler sets can deadlock.
         while not stop.is_set():
@@ -112,8 +130,6 @@ def run_gateway(
         _wait_while(lambda: spool.frames > 0 and not forwarder.failures, _LAST_SENDS_S)
         stop_sending.set()
         sender.join(1.0)
-    finally:
-        spool.close()
     left_out = refused.count + sum(folder.refused for folder in folders)
     return Outcome(forwarder.sent, spool.frames, left_out, faults[0] if faults else None)
 
@@ -130,6 +146,7 @@ def _keep_reading(source: Source, inlet: Inlet, faults: list[str] | None) -> Non
         except StoppedError:
             break
         except Exception as error:
+            inlet.disconnected()
             if faults is not None:
                 faults.append(f"{source.name}: {_cause(error)}.")
                 break

@@ -6,11 +6,12 @@ from importlib.util import find_spec
 from threading import Event
 from typing import Protocol
 
-from rotorwatch.detectors.monitor.frames import Frame, to_datetime
+from rotorwatch.detectors.monitor.frames import GOOD, Frame, to_datetime
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.gateway.notices import Notices
 from rotorwatch.services.gateway.refused import Refused
 from rotorwatch.services.gateway.spool import Marks, Spool, SpoolError
+from rotorwatch.services.gateway.tally import Loss
 
 
 class StoppedError(Exception):
@@ -46,8 +47,10 @@ class Inlet:
         if why := self._attempt(frames, marks):
             if not self._lost:
                 self._lost_from_ns = min(frame.start_ns for frame in frames)
-            self._lost += sum(frame.samples * len(frame.channels) for frame in frames)
-            self.notices.warn(f"{why} This source cannot wait: its values are being LOST.", "full")
+            values = _values_in(frames)
+            self._lost += values
+            text = f"{why} This source cannot wait: its values are being LOST."
+            self.notices.lost(Loss.SPOOL_FULL, values, text, "full")
         else:
             self.own_up()
 
@@ -60,8 +63,15 @@ class Inlet:
             self._lost = 0
 
     def connected(self) -> None:
+        self.notices.tally.up = True
         self.notices.over("fault")
         self.notices.tell("Connected.")
+
+    def disconnected(self) -> None:
+        tally = self.notices.tally
+        if tally.up and not tally.catches_up:
+            tally.lose(Loss.DISCONNECTED)
+        tally.up = False
 
     def _attempt(self, frames: Sequence[Frame], marks: Marks | None) -> str | None:
         """Why the frames were not spooled, if they were not."""
@@ -69,7 +79,17 @@ class Inlet:
             stored = self.spool.put(frames, self.notices.name, marks, self.share)
         except SpoolError as error:
             return str(error)
-        return None if stored else "The spool is full."
+        if not stored:
+            return "The spool is full."
+        flags = [flags for frame in frames for flags in frame.quality.values()]
+        flagged = sum(len(one) - one.count(GOOD) for one in flags)
+        self.notices.tally.spooled["flagged"] += flagged
+        self.notices.tally.spooled["good"] += _values_in(frames) - flagged
+        return None
+
+
+def _values_in(frames: Sequence[Frame]) -> int:
+    return sum(frame.samples * len(frame.channels) for frame in frames)
 
 
 class Source(Protocol):

@@ -69,7 +69,7 @@ class Spool:
                 f"The spool {folder} cannot be used: {cause}. Give another with --spool."
             ) from None
         self.frames: int = totals[0]
-        self._bytes = int(totals[1]) + _ROW_BYTES * self.frames
+        self.size_bytes = int(totals[1]) + _ROW_BYTES * self.frames
 
     def put(
         self,
@@ -86,7 +86,7 @@ class Spool:
         rows = [(frame.turbine, encode_frame(frame)) for frame in frames]
         size = sum(len(data) + _ROW_BYTES for _, data in rows)
         with self._changed:
-            if rows and self.frames and self._bytes + size > share * self.most_bytes:
+            if rows and self.frames and self.size_bytes + size > share * self.most_bytes:
                 return False
             with self._transaction() as db:
                 db.executemany("INSERT INTO frames (turbine, data) VALUES (?, ?)", rows)
@@ -95,7 +95,7 @@ class Spool:
                     if value is not None:
                         db.execute("INSERT INTO marks VALUES (?, ?, ?)", (source, key, value))
             self.frames += len(rows)
-            self._bytes += size
+            self.size_bytes += size
             self._changed.notify_all()
         return True
 
@@ -103,30 +103,36 @@ class Spool:
         with self._transaction() as db:
             return dict(db.execute("SELECT key, value FROM marks WHERE source = ?", (source,)))
 
-    def oldest(self, turbine: str | None = None) -> list[Spooled]:
-        """A batch from the head of the queue. It stays there until it is removed."""
+    def oldest(self, turbine: str | None = None, most_bytes: int = _BATCH_BYTES) -> list[Spooled]:
+        """A batch from the head of the queue. It stays there until it is removed.
+
+        Only a batch of one frame is ever larger than `most_bytes`.
+        """
         where, values = ("", ()) if turbine is None else ("WHERE turbine = ?", (turbine,))
-        batch, size = [], 0
+        batch: list[Spooled] = []
+        size = 0
         with self._transaction() as db:
             rows = db.execute(f"SELECT id, data FROM frames {where} ORDER BY id", values)
             for row in rows:
-                batch.append(Spooled(*row))
                 size += len(row[1])
-                if size >= _BATCH_BYTES or len(batch) >= _BATCH_FRAMES:
+                if batch and (size > most_bytes or len(batch) >= _BATCH_FRAMES):
                     break
+                batch.append(Spooled(*row))
             rows.close()
         return batch
 
     def turbines(self) -> list[str]:
+        """Those with frames, the one that has waited longest first."""
         with self._transaction() as db:
-            return [row[0] for row in db.execute("SELECT DISTINCT turbine FROM frames")]
+            rows = db.execute("SELECT turbine FROM frames GROUP BY turbine ORDER BY min(id)")
+            return [row[0] for row in rows]
 
     def remove(self, batch: Sequence[Spooled]) -> None:
         with self._changed:
             with self._transaction() as db:
                 db.executemany("DELETE FROM frames WHERE id = ?", [(one.id,) for one in batch])
             self.frames -= len(batch)
-            self._bytes -= sum(len(one.data) + _ROW_BYTES for one in batch)
+            self.size_bytes -= sum(len(one.data) + _ROW_BYTES for one in batch)
             self._changed.notify_all()
 
     def wait(self, stop: Event) -> bool:

@@ -1,5 +1,8 @@
 """From one tag's stamped values to evenly spaced samples."""
 
+import zlib
+from array import array
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import msgspec
@@ -11,6 +14,11 @@ from rotorwatch.detectors.monitor.frames import GOOD, SECOND_NS, WINDOW_NS
 _SNAP = 0.24
 _SAME_NS = 1000  # times travel in microseconds
 _STRETCHES_KEPT = 32
+_SPANS_KEPT = 256
+# Readings that are known again when they are repeated. An MQTT broker has up to 2000 in flight.
+_READINGS_KEPT = 2048
+_LEAST_READINGS_STORED = 64
+_CHECKSUM_BYTES = 4
 _LONGEST_FILL = 1_000_000  # samples at once, which bounds the memory
 
 
@@ -41,26 +49,96 @@ class Stretch:
         return True
 
 
+class Seen:
+    """Checksums of a tag's latest readings. A repeat has the stamp and the values of one of them,
+    which a reading from a clock that has stepped back does not."""
+
+    def __init__(self, stored: bytes = b"") -> None:
+        self._checksums = bytearray(stored)
+        self._unstored = 0  # readings
+
+    def __bool__(self) -> bool:
+        return bool(self._checksums)
+
+    def __contains__(self, checksum: bytes) -> bool:
+        place = self._checksums.find(checksum)
+        while place > 0 and place % _CHECKSUM_BYTES:
+            place = self._checksums.find(checksum, place + 1)
+        return place >= 0
+
+    def add(self, checksum: bytes) -> None:
+        self._checksums += checksum
+        del self._checksums[: -_READINGS_KEPT * _CHECKSUM_BYTES]
+        self._unstored += 1
+
+    def to_store(self) -> bytes:
+        """Those that may come again after a kill: this batch's, and about as many before them."""
+        readings = max(2 * self._unstored, _LEAST_READINGS_STORED)
+        self._unstored = 0
+        return bytes(self._checksums[-readings * _CHECKSUM_BYTES :])
+
+
+def checksum_of(stretch: Stretch) -> bytes:
+    of_stamp = zlib.crc32(stretch.start_ns.to_bytes(8))
+    return zlib.crc32(array("d", stretch.values), of_stamp).to_bytes(_CHECKSUM_BYTES)
+
+
+class Filled:
+    """The latest spans of time that a tag's samples fill, in order and apart."""
+
+    def __init__(self) -> None:
+        self._spans: list[tuple[int, int]] = []
+
+    @property
+    def end_ns(self) -> int:
+        return self._spans[-1][1] if self._spans else 0
+
+    def add(self, stretch: Stretch) -> int:
+        """Returns how many of its samples lie at times that were filled before."""
+        period_ns = SECOND_NS / stretch.rate_hz
+        start_ns = stretch.start_ns
+        end_ns = stretch.end_ns
+        # No sample fits into a gap of under half a period.
+        slack_ns = round(period_ns / 2)
+        first = stop = bisect_left(self._spans, start_ns - slack_ns, key=lambda span: span[1])
+        while stop < len(self._spans) and self._spans[stop][0] <= end_ns + slack_ns:
+            stop += 1
+        met = self._spans[first:stop]
+        overlap_ns = sum(max(min(end_ns, end) - max(start_ns, start), 0) for start, end in met)
+        if met:
+            start_ns = min(start_ns, met[0][0])
+            end_ns = max(end_ns, met[-1][1])
+        self._spans[first:stop] = [(start_ns, end_ns)]
+        del self._spans[:-_SPANS_KEPT]
+        return round(overlap_ns / period_ns)
+
+
 class Chain(msgspec.Struct):
     """Lays values end to end although their stamps jitter by more than half a period.
 
-    A value's time then depends on those before it, so this is stored with the frames, and it is
-    here that a repeat is known: by a stamp within one of the `unbroken` ranges.
+    A value's time then depends on those before it, so this is stored with the frames. So are the
+    `checksums` by which a repeat is known, since it could not be laid in the same place again.
+    `unbroken` has the first and the last stamp of each run of values that were laid end to end.
     """
 
     next_ns: int = 0
     unbroken: list[tuple[int, int]] = []
+    checksums: bytes = b""
+
+    def covers(self, stamp_ns: int) -> bool:
+        return any(first_ns <= stamp_ns <= last_ns for first_ns, last_ns in self.unbroken)
 
     def place(self, stretch: Stretch, jitter_s: float) -> bool:
-        """Moves a stretch to its place. False if it was placed before."""
+        """Moves a stretch that is no repeat to its place. False if that is already filled."""
         stamp_ns = stretch.start_ns
-        if any(first_ns <= stamp_ns <= last_ns for first_ns, last_ns in self.unbroken):
-            return False
         # Both this stamp and the chain's first may be off.
         follows = abs(stamp_ns - self.next_ns) <= 2 * jitter_s * SECOND_NS
-        if follows and self.unbroken and stamp_ns > self.unbroken[-1][1]:
+        if follows and self.unbroken:
             stretch.start_ns = self.next_ns
-            self.unbroken[-1] = self.unbroken[-1][0], stamp_ns
+            first_ns, last_ns = self.unbroken[-1]
+            self.unbroken[-1] = first_ns, max(last_ns, stamp_ns)
+        elif self.covers(stamp_ns):
+            return False
         else:
             self.unbroken = [*self.unbroken[1 - _STRETCHES_KEPT :], (stamp_ns, stamp_ns)]
         self.next_ns = stretch.end_ns

@@ -1,15 +1,9 @@
 """Each protocol against a real server on loopback."""
 
-import asyncio
-import getpass
-import json
-import shutil
-import socket
 import struct
 import subprocess
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from threading import Thread
 
 import numpy as np
 import pytest
@@ -23,77 +17,6 @@ from broker import free_port
 from rotorwatch.detectors.monitor.frames import BAD, GOOD, UNCERTAIN, to_ns
 from servers import until
 from support import START_NS
-
-
-@pytest.fixture
-def run():
-    """Runs a coroutine on a loop that lives as long as the test."""
-    loop = asyncio.new_event_loop()
-    thread = Thread(target=loop.run_forever)
-    thread.start()
-    yield lambda work: asyncio.run_coroutine_threadsafe(work, loop).result(60)
-    loop.call_soon_threadsafe(loop.stop)
-    thread.join()
-    for task in (left := asyncio.all_tasks(loop)):
-        task.cancel()
-    if left:
-        loop.run_until_complete(asyncio.wait(left))
-    loop.close()
-
-
-@pytest.fixture
-def certify(tmp_path):
-    if not shutil.which("openssl"):
-        pytest.skip("needs OpenSSL: apt-get install openssl")
-
-    def make(name):
-        line = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}.key "
-        line += f"-out {name}.pem -addext subjectAltName=IP:127.0.0.1,URI:urn:test:{name}"
-        subprocess.run(line.split(), cwd=tmp_path, check=True, capture_output=True)
-
-    return make
-
-
-class Mosquitto:
-    def __init__(self, folder):
-        self.port, self._folder, self._process = free_port(), folder, None
-        self.source = f'[[gateway.mqtt]]\nhost = "127.0.0.1"\nport = {self.port}\n'
-        self.source += 'topic = "farm/{turbine}"\nrate_hz = 10\n'
-
-    def start(self, *settings):
-        lines = [f"listener {self.port} 127.0.0.1", f"user {getpass.getuser()}"]
-        lines += ["persistence true", *(settings or ["allow_anonymous true"]), ""]
-        (self._folder / "mosquitto.conf").write_text("\n".join(lines))
-        line = [self.program(), "-c", "mosquitto.conf"]
-        self._process = subprocess.Popen(line, cwd=self._folder, stderr=subprocess.DEVNULL)
-        until(self._listening, 20)
-
-    def stop(self):
-        if self._process:
-            self._process.terminate()
-            self._process.wait()
-
-    def publish(self, documents, turbine="T01", **options):
-        texts = (one if isinstance(one, str) else json.dumps(one) for one in documents)
-        messages = [(f"farm/{turbine}", text, 1) for text in texts]
-        publish.multiple(messages, "127.0.0.1", self.port, **options)
-
-    @staticmethod
-    def program():
-        return shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-
-    def _listening(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-
-@pytest.fixture
-def mosquitto(tmp_path):
-    if not Mosquitto.program():
-        pytest.skip("needs Mosquitto: apt-get install mosquitto")
-    broker = Mosquitto(tmp_path)
-    yield broker
-    broker.stop()
 
 
 def stamped(first, stop):
