@@ -49,6 +49,8 @@ class ChannelSettings(Mounting):
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     # For a channel that is sent only on change: the longest that a value stands.
     hold_s: Annotated[float, Field(ge=1, le=1e8)] | None = None
+    # For a gauge whose zero was wrong before it was reset: its mean is then taken as it reads.
+    trust_new_zero: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -93,6 +95,31 @@ class AlertRules(Parameters):
     silent_after_s: float = Field(default=900.0, ge=1, le=1e8)
 
 
+class Origin(Parameters):
+    """Where a turbine's stored settings came from. It is no setting itself.
+
+    `listed` says whether a farm.toml has had a table for it, and is None where that is not known.
+    It is `dropped` while the one in use has none. `kept` names settings that only the store has.
+    """
+
+    listed: bool | None = None
+    dropped: bool = False
+    kept: tuple[str, ...] = ()
+
+    def warnings(self) -> list[str]:
+        if self.dropped:
+            return [
+                "farm.toml no longer lists this turbine, so it keeps all its stored settings. "
+                "Under a new name it would start a new record."
+            ]
+        if self.kept:
+            return [
+                f"farm.toml no longer gives {', '.join(self.kept)}, so the store's stay in force. "
+                "Write them in again, or list them in forget."
+            ]
+        return []
+
+
 class Turbine(Parameters):
     type: TurbineType
     commissioned: date | None = None
@@ -103,6 +130,8 @@ class Turbine(Parameters):
     ucmult: float = Field(default=0.5, ge=0, le=1)
     # Windows whose samples are kept, so that channels which arrive apart are analysed together.
     held_windows: int = Field(default=6, ge=2, le=1008)
+    # A little data that lies further than this from all the rest is taken to be wrongly dated.
+    stray_after_days: float = Field(default=30.0, ge=1, le=1e5)
     channels: dict[str, ChannelSettings] = Field(default_factory=dict)
     ignored_columns: tuple[str, ...] = ()
     gauges: dict[str, GaugeRing] = Field(default_factory=dict)
@@ -115,6 +144,17 @@ class Turbine(Parameters):
     alerts: AlertRules = AlertRules()
     # From the type's model. It is stored with the turbine, so a status needs no model to be run.
     references: ReferenceTable | None = None
+    # Stored settings to give up, such as "commissioned" or "channels.power".
+    forget: tuple[str, ...] = ()
+    origin: Origin = Origin()
+
+    @field_validator("forget")
+    @classmethod
+    def _settings(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        for key in keys:
+            if (name := key.partition(".")[0]) not in cls.model_fields:
+                raise ValueError(f'"{name}" is not a setting. {suggest(name, cls.model_fields)}')
+        return keys
 
     def reference_modes(self, rpm: float | None, pitch_deg: float | None) -> ReferenceModes:
         modelled = self.references.at(rpm, pitch_deg) if self.references else ReferenceModes()

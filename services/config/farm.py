@@ -14,12 +14,13 @@ from rotorwatch.models.parameters import Parameters
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import split_unit
 from rotorwatch.models.turbine.definition import TurbineType
-from rotorwatch.models.turbine.installation import Turbine
+from rotorwatch.models.turbine.installation import Origin, Turbine
 from rotorwatch.models.turbine.references import ReferenceTable
 from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
 from rotorwatch.services.config.kafka import KafkaSettings
 from rotorwatch.services.config.references import references_of
+from rotorwatch.services.config.remembered import with_remembered
 from rotorwatch.services.config.tables import read_tables
 from rotorwatch.services.config.webhooks import Webhook
 
@@ -57,12 +58,22 @@ class Farm:
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     gateway: Document = field(default_factory=dict)  # the gateway checks its own table
     webhooks: Sequence[Webhook] = ()
+    untyped: frozenset[str] = frozenset()  # the listed turbines for which nothing gives a type
     _references: dict[str, ReferenceTable] = field(default_factory=dict, repr=False)
     _new: set[str] = field(default_factory=set, repr=False, compare=False)
 
     def settings_for(self, turbine_id: str, stored: Turbine | None = None) -> Turbine:
         """What farm.toml says comes first, then what the store remembers, then a new turbine."""
-        turbine = self.turbines.get(turbine_id) or self._unlisted(turbine_id, stored)
+        where = f"turbine {turbine_id}"
+        listed = self.turbines.get(turbine_id)
+        if stored is None:
+            turbine = listed or self._new_turbine(turbine_id)
+        elif listed:
+            keep_type = turbine_id in self.untyped
+            known = self._retyped(stored, where) if keep_type else stored
+            turbine = with_remembered(listed, known, where, keep_type)
+        else:
+            turbine = self._unlisted(stored, where)
         if not self.columns:
             return turbine
         taken = {fold_name(split_unit(column)[0]) for column in self.columns.values()}
@@ -101,34 +112,57 @@ class Farm:
             raise InputError(f"Give --turbine. {suggest('', self.turbines)}")
         return next(iter(self.turbines), DEFAULT_TURBINE)
 
-    def _unlisted(self, turbine_id: str, stored: Turbine | None) -> Turbine:
-        where = f"turbine {turbine_id}"
-        if stored is None and self.turbines and self.new_type is None:
+    def _new_turbine(self, turbine_id: str) -> Turbine:
+        if self.turbines and self.new_type is None:
             raise InputError(
                 f'turbine: "{turbine_id}" is not in {self.source}. '
                 f"{suggest(turbine_id, self.turbines)} Add it, or give --type."
             )
-        if stored is None:
-            if turbine_id not in self._new and len(self._new) >= MOST_UNLISTED:
-                raise InputError(
-                    f'turbine: "{turbine_id}" is new, and {MOST_UNLISTED:,} new turbines have been '
-                    "seen since the start. Check the sender's ids, or list them in farm.toml."
-                )
-            self._new.add(turbine_id)
-            return self.build({}, where)
+        if turbine_id not in self._new and len(self._new) >= MOST_UNLISTED:
+            raise InputError(
+                f'turbine: "{turbine_id}" is new, and {MOST_UNLISTED:,} new turbines have been '
+                "seen since the start. Check the sender's ids, or list them in farm.toml."
+            )
+        self._new.add(turbine_id)
+        return self.build({}, f"turbine {turbine_id}", listed=False)
+
+    def _unlisted(self, stored: Turbine, where: str) -> Turbine:
+        """The defaults reach a turbine that only ever had them, and not one with its own table."""
+        asked = self.new_type if self.retype else None
+        if not (self.turbines or self.defaults):
+            return self._retyped(stored, where, asked)
+        if self._had_own_table(stored):
+            dropped = {"origin": Origin(listed=True, dropped=True)}
+            return self._retyped(stored, where, asked).model_copy(update=dropped)
         default = None if self.new_type else self.defaults.get("type")
-        name = (self.retype and self.new_type) or default or stored.type.name
-        kind = self.catalogue.types.get(name, stored.type)
-        if self.defaults:
-            return self.build({"type": kind}, where)
+        kind = self.catalogue.types.get(asked or default or stored.type.name, stored.type)
+        given = self.build({"type": kind}, where, listed=False)
+        return with_remembered(given, stored, where, keep_type=False)
+
+    def _had_own_table(self, stored: Turbine) -> bool:
+        if stored.origin.listed is not None:
+            return stored.origin.listed
+        # The first release did not note it. An age that the defaults do not give was its own.
+        defaults = self.build({"type": stored.type}, "defaults") if self.defaults else None
+        own_history = any(
+            getattr(stored, key) and getattr(stored, key) != getattr(defaults, key, None)
+            for key in ("commissioned", "years_in_service", "prior_damage")
+        )
+        return own_history or (bool(self.turbines) and self.new_type is None)
+
+    def _retyped(self, stored: Turbine, where: str, name: str | None = None) -> Turbine:
+        """With today's figures for its type, or for the one named, if the catalogue has it."""
+        kind = self.catalogue.types.get(name or stored.type.name, stored.type)
         if kind == stored.type:
             return stored
         return validated(Turbine, stored.model_dump() | {"type": kind}, where)
 
-    def build(self, entry: Document, where: str) -> Turbine:
+    def build(self, entry: Document, where: str, listed: bool = True) -> Turbine:
         """A turbine from its own table over the defaults. Its hot spots amend its type's."""
         if "references" in (document := overlay(self.defaults, entry)):
             raise InputError(f"{where}: references is not a setting. Give the type's modes.")
+        if "origin" in document:
+            raise InputError(f"{where}: origin is not a setting here.")
         kind = entry.get("type") or self.new_type or document.get("type", DEFAULT_TYPE)
         if not isinstance(kind, TurbineType):
             kind = self.catalogue.type_named(str(kind), where)
@@ -137,7 +171,7 @@ class Farm:
                 name: spot.model_dump() for name, spot in kind.hot_spots.items() if name in own
             }
             document["hot_spots"] = overlay(amended, own)
-        return validated(Turbine, document | {"type": kind}, where)
+        return validated(Turbine, document | {"type": kind, "origin": Origin(listed=listed)}, where)
 
 
 def load_farm(
@@ -176,4 +210,6 @@ def load_farm(
             raise InputError(f"{where}: {error}") from None
         listed = {"type": file.defaults["type"]} if "type" in file.defaults else {}
         turbines[name] = farm.build(listed | entry, f"{where}: turbine {name}")
-    return replace(farm, turbines=turbines)
+    typed = new_type or "type" in file.defaults
+    untyped = (name for name, entry in file.turbines.items() if not (typed or "type" in entry))
+    return replace(farm, turbines=turbines, untyped=frozenset(untyped))

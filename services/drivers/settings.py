@@ -39,4 +39,6 @@ def settle(farm: Farm, turbine_id: str, stored_json: str | None) -> Settled:
 
 
 def _assessed(turbine: Turbine) -> str:
-    return turbine.model_dump_json(exclude={"references": {"fingerprint"}})
+    return turbine.model_dump_json(
+        exclude={"references": {"fingerprint"}, "origin": True, "forget": True}
+    )
