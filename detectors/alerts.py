@@ -19,7 +19,7 @@ class Alert(msgspec.Struct, frozen=True):
     Kind, subject and `since` name the alert; its message and evidence may be brought up to date.
     """
 
-    kind: StructuralKind | SensorKind | Literal["rotor_asymmetry", "silent"]
+    kind: StructuralKind | SensorKind | Literal["rotor_asymmetry", "silent", "clock_step"]
     component: str
     severity: Literal["info", "warning"]
     subject: str

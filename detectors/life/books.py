@@ -50,6 +50,12 @@ class Books(msgspec.Struct):
         if passage and passage.seconds[0] >= _SHORTEST_S:
             self._table(passage, plan, counted)
 
+    def begin_anew(self, gauges: set[str], plan: Plan) -> None:
+        """No cycle is counted from what these gauges read before to what they read next."""
+        for name, ledger in self.ledgers.items():
+            if name in plan.tracks and not gauges.isdisjoint(plan.tracks[name].mix):
+                ledger.end_signal()
+
     def add_records(self, records: Records, plan: Plan) -> None:
         starts_ns, periods, running = periods_of(records, plan.turbine)
         if len(starts_ns):

@@ -65,6 +65,11 @@ class Ledger(msgspec.Struct, omit_defaults=True):
             added = _plus([-old for old in before], self.sums)
             self.virtual = _plus(self.virtual, [alone[0], *added])
 
+    def end_signal(self) -> None:
+        """What is counted next begins a signal of its own. Open cycles weigh as they do now."""
+        if self.count:
+            self.count = msgspec.structs.replace(self.count, sums=tuple(self.sums), residual=())
+
     def add_spared(self, track: Track, alone: list[float], cell: int, ratio: float) -> None:
         """Of a window whose ranges were `ratio` times those at full power."""
         sums = zip(alone[1:], track.weights, strict=True)

@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from rotorwatch.detectors.conditions import CHANNELS, Conditions
-from rotorwatch.detectors.monitor.operation import signs_of_work
+from rotorwatch.detectors.monitor.operation import signs_of_work, working_kw
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.models.arrays import Flags, Floats, Integers
 from rotorwatch.models.constants import WINDOW_S
@@ -12,7 +12,6 @@ from rotorwatch.models.loads.tables import CHANGING, IDLING, PRODUCING, Periods
 from rotorwatch.models.turbine.installation import Turbine
 
 _STRONGEST_MS, _HIGHEST_M, _LONGEST_S = 60.0, 25.0, 35.0
-_WORKING = 0.05  # of the rated power, or of a megawatt where that is not known
 
 
 def _within(values: Floats, highest: float) -> Floats:
@@ -25,7 +24,7 @@ def periods_of(records: Records, turbine: Turbine) -> tuple[Integers, Periods, F
     column, power = records.column, turbine.type.power
     wind_ms, power_kw = _within(column("wind_speed"), _STRONGEST_MS), column("power")
     # An anemometer that reads a calm while the turbine works has iced up or died.
-    working = power_kw > _WORKING * (power.rated_kw or 1000.0)
+    working = power_kw > working_kw(turbine)
     wind_ms[working & (wind_ms < power.cut_in_ms / 2)] = np.nan
     signs = signs_of_work(turbine, column("rotor_speed"), column("pitch"), power_kw)
     windy = (power.cut_in_ms <= wind_ms) & (wind_ms <= power.cut_out_ms)
@@ -45,9 +44,7 @@ def periods_of(records: Records, turbine: Turbine) -> tuple[Integers, Periods, F
 def window_periods(conditions: Conditions, turbine: Turbine) -> Periods | None:
     if conditions.wind_ms is None or not conditions.observed_s:
         return None
-    figures = {channel: getattr(conditions, key) for channel, key in CHANNELS.items()}
-    row = {channel: np.array([value]) for channel, value in figures.items() if value is not None}
-    _, periods, _ = periods_of(Records(np.zeros(1, np.int64), row), turbine)
+    _, periods, _ = periods_of(Records.of_window(0, conditions), turbine)
     if not conditions.steady:
         periods.state[:] = CHANGING
     return periods if len(periods.state) else None

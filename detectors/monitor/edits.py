@@ -8,11 +8,12 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from rotorwatch.detectors.conditions import CHANNELS
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, to_ns
+from rotorwatch.detectors.monitor.operation import reconsidered
+from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.summary import Virtual, WindowSummary
-from rotorwatch.detectors.monitor.tracks import TOWER, Track
+from rotorwatch.detectors.monitor.tracks import TOWER
 from rotorwatch.models.advice.response import FULL, Setting
 
 Value = TypeVar("Value")
@@ -92,12 +93,11 @@ def unstruck(edits: Iterable[Edit], records: Records) -> Records:
     return Records(starts_ns, channels)
 
 
-def without(
-    window: WindowSummary, channels: set[str], tracks: Mapping[str, Track]
-) -> WindowSummary:
+def without(window: WindowSummary, channels: set[str], plan: Plan) -> WindowSummary:
     """The window with nothing that rests on these channels."""
     if not channels:
         return window
+    tracks = plan.tracks
 
     def kept(found: Mapping[str, Value]) -> dict[str, Value]:
         return {name: value for name, value in found.items() if name not in channels}
@@ -112,9 +112,6 @@ def without(
         for name, mode in window.modes.items()
         if channels.isdisjoint([mode.channel, *(mode.shape or ()), *mode.sensors])
     }
-    # The rotor's speed may have come from the azimuth, and the turbulence from the wind.
-    lost = channels - {"rotor_speed"} | ({"wind_speed_std"} if "wind_speed" in channels else set())
-    unknown = dict.fromkeys(CHANNELS[name] for name in lost & CHANNELS.keys())
     sound = {n for n, sensors in window.virtual.sensors.items() if channels.isdisjoint(sensors)}
     virtual = Virtual(
         {name: found for name, found in window.virtual.statistics.items() if name in sound},
@@ -134,7 +131,7 @@ def without(
         modes=modes,
         torques=kept(window.torques),
         flaws=kept(window.flaws),
-        conditions=replace(window.conditions, **unknown),
+        conditions=reconsidered(plan.turbine, window.conditions, window.statistics, channels),
         rotor=None if of_rotor else window.rotor,
         virtual=virtual,
     )

@@ -31,6 +31,9 @@ def fold(plan: Plan, history: History, from_ns: int, changes: Changes) -> Totals
     totals = totals.copy() if in_order else history.mark(from_ns) or Totals()
     before_ns = totals.through_ns + WINDOW_NS
     changes.points_after_ns = None if in_order else before_ns
+    # A mark before a window that is now set aside would not be made again, and would go stale.
+    if changes.checkpoint.set_aside or not in_order:
+        changes.marks_after_ns = totals.through_ns
 
     def note() -> None:
         nonlocal before_ns
@@ -100,16 +103,21 @@ def _records(history: History, from_ns: int, changes: Changes) -> Records:
         return Records.of(())
     first_ns = from_ns // DAY_NS * DAY_NS
     days = dict(history.records(first_ns, LAST_NS)) | changes.records
-    return Records.of(day for day in days.items() if day[0] >= first_ns).parted(from_ns)[1]
+    later = Records.of(day for day in days.items() if day[0] >= first_ns).parted(from_ns)[1]
+    return later.outside(changes.checkpoint.set_aside)
 
 
 def summaries(history: History, from_ns: int, changes: Changes) -> Iterator[WindowSummary]:
-    """Whole windows in time order."""
-    stored, unsaved = history.summaries(from_ns, LAST_NS), changes.summaries
+    """Whole windows in time order, without those that are set aside."""
+    set_aside = changes.checkpoint.set_aside
+    to_ns = min((start_ns for start_ns, end_ns in set_aside if end_ns == LAST_NS), default=LAST_NS)
+    stored = history.summaries(from_ns, to_ns)
+    unsaved = changes.summaries
     parts = heapq.merge(
         (part for part in stored if (part.start_ns, part.part) not in unsaved),
         (unsaved[key] for key in sorted(unsaved) if key[0] >= from_ns),
         key=lambda part: (part.start_ns, part.part),
     )
-    for _, same_window in groupby(parts, key=lambda part: part.start_ns):
-        yield reduce(WindowSummary.merge, same_window)
+    for window_ns, same_window in groupby(parts, key=lambda part: part.start_ns):
+        if not any(start_ns <= window_ns < end_ns for start_ns, end_ns in set_aside):
+            yield reduce(WindowSummary.merge, same_window)

@@ -1,5 +1,6 @@
 """The detectors that judge a window by those before it."""
 
+import math
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import get_args
@@ -11,6 +12,8 @@ from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.baseline.watch import ModalWatch
 from rotorwatch.detectors.monitor.edits import Edit, Part, passed, struck, without
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.plausibility import Doubts
+from rotorwatch.detectors.monitor.records import Records
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.detectors.sensors.watch import SensorWatch
@@ -23,6 +26,7 @@ class Health(msgspec.Struct):
     sensors: SensorWatch = msgspec.field(default_factory=SensorWatch)
     modes: ModalWatch = msgspec.field(default_factory=ModalWatch)
     rotor: RotorWatch = msgspec.field(default_factory=RotorWatch)
+    doubts: Doubts = msgspec.field(default_factory=Doubts)
 
     @property
     def alerts(self) -> list[Alert]:
@@ -38,17 +42,28 @@ class Health(msgspec.Struct):
             if edit.kind == "reset":
                 news += self._reset(edit.parts or get_args(Part), edit.start)
         gone = plan.resting_on(struck(edits, window))
-        window = without(window, gone, plan.tracks)
+        window = without(window, gone, plan)
         news += self.sensors.add(
             start_ns, window.statistics, window.flaws, window.conditions, plan.sensors, gone
         )
-        window = without(window, plan.resting_on(self.sensors.distrusted), plan.tracks)
+        window = without(window, plan.resting_on(self.sensors.distrusted), plan)
+        window = self._credible(window, plan)
         if window.rotor and 60 * window.rotor.revolutions >= _WHOLE_S * window.rotor.rpm:
             signatures = turbine.references.signatures if turbine.references else None
             news += self.rotor.add(start_ns, window.rotor, window.conditions, signatures)
-        drifting = {alert.subject for alert in self.rotor.alerts if alert.kind == "sensor_drift"}
-        window = without(window, drifting, plan.tracks)
+        window = without(window, self.rotor.distrusted, plan)
         return window, news + self.modes.add(start_ns, window.modes, window.conditions, turbine)
+
+    def _credible(self, window: WindowSummary, plan: Plan) -> WindowSummary:
+        """Nothing rests on a mean that the others contradict, though its statistics are shown."""
+        if not window.conditions.steady:
+            return window
+        means = Records.of_window(window.start_ns, window.conditions)
+        kept = self.doubts.credible(means, plan.turbine)
+        doubted = {name for name, values in kept.channels.items() if math.isnan(values[0])}
+        if not doubted:
+            return window
+        return replace(without(window, doubted, plan), statistics=window.statistics)
 
     def _reset(self, parts: Collection[str], moment: datetime) -> list[Alert]:
         before = self.alerts

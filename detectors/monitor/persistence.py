@@ -11,7 +11,9 @@ from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.clock import ClockWatch
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Run
+from rotorwatch.detectors.monitor.period import Stretch
 from rotorwatch.detectors.monitor.records import Day
+from rotorwatch.detectors.monitor.silence import Outages
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.summary import WindowSummary
@@ -27,12 +29,23 @@ class HeldWindow(msgspec.Struct):
     standing: Standing = msgspec.field(default_factory=dict)
 
 
+class Jitter(msgspec.Struct):
+    """A feed whose frames have had to be moved. Its latest frame ends at two times: by its own
+    stamp, and where it was laid. It is `active` until its stamps are steady again."""
+
+    stamped_end_ns: int
+    placed_end_ns: int
+    steady_frames: int = 0
+    active: bool = True
+
+
 class Checkpoint(msgspec.Struct):
     """A monitor's state, apart from its held samples and its totals.
 
     `held` is in the order in which the windows last received samples. `clock_ns` is the latest
     start of a frame. `unfolded_from_ns` is the earliest stored window that the totals do not
-    yet reflect.
+    yet reflect. `extents`, `set_aside` and `due_ns` are the monitored period, as it last followed
+    from `stretches`. `revision` is that of the fold which made the totals.
     """
 
     held: dict[int, HeldWindow] = msgspec.field(default_factory=dict)
@@ -43,16 +56,28 @@ class Checkpoint(msgspec.Struct):
     silence: Alert | None = None
     edits: list[Edit] = msgspec.field(default_factory=list)
     has_records: bool = False
+    revision: int = 0
+    stretches: list[Stretch] = msgspec.field(default_factory=list)
+    set_aside: Spans = msgspec.field(default_factory=list)
+    due_ns: int | None = None
+    jitter: dict[str, Jitter] = msgspec.field(default_factory=dict)
+    outages: Outages = msgspec.field(default_factory=Outages)
 
     @property
     def alerts(self) -> list[Alert]:
         """The active alerts on the feed itself. Those on the turbine are in the totals."""
-        return [self.silence] if self.silence else []
+        loss = self.clock.loss
+        alerts = self.silence, self.outages.lingering, loss.alert if loss else None
+        return [alert for alert in alerts if alert]
 
     @property
     def next_due_ns(self) -> int | None:
         """When the next sample is due."""
-        return self.extents[-1][1] if self.extents else None
+        return self.due_ns or (self.extents[-1][1] if self.extents else None)
+
+    def fold_again_from(self, from_ns: int) -> None:
+        before_ns = self.unfolded_from_ns
+        self.unfolded_from_ns = from_ns if before_ns is None else min(from_ns, before_ns)
 
 
 class Samples(msgspec.Struct, frozen=True, array_like=True):

@@ -1,5 +1,6 @@
 """What follows from settings alone, and so is worked out once for all turbines that share them."""
 
+import math
 from functools import cached_property, lru_cache
 
 from rotorwatch.detectors.life.stand_in import stand_in_for
@@ -26,6 +27,20 @@ class Plan:
     def stand_in(self) -> "Plan | None":
         turbine = None if self.tabling.tracks else stand_in_for(self.turbine)
         return Plan(turbine) if turbine else None
+
+    @cached_property
+    def mean_corrected(self) -> set[str]:
+        """The gauges whose mean counts, by Goodman's correction, and whose first zero stands."""
+        settings = self.turbine.channels
+        corrected = {
+            gauge
+            for track in self.tracks.values()
+            if any(weight.ultimate < math.inf for weight in track.weights)
+            for gauge in track.mix
+        }
+        turning = {gauge for track in self.tracks.values() if track.turns for gauge in track.mix}
+        trusted = {name for name, channel in settings.items() if channel.trust_new_zero}
+        return corrected - turning - trusted
 
     def resting_on(self, channels: set[str]) -> set[str]:
         """The channels, and the moments of the rings that they are gauges of."""

@@ -1,4 +1,5 @@
-"""Taking in ten-minute values. As with samples, the first to come for a time counts."""
+"""Taking in ten-minute values. As with samples, the first to come for a time counts,
+unless it is a code for "no value"."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +9,8 @@ from rotorwatch.detectors.monitor.alignment import SAME_VALUE
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.detectors.monitor.persistence import Changes, History
 from rotorwatch.detectors.monitor.records import by_day, held_for, values_of
+from rotorwatch.models.signals.missing_codes import impossible_codes
+from rotorwatch.models.signals.roles import Role
 
 
 @dataclass
@@ -20,15 +23,22 @@ class Recorded:
     new_ns: list[int] = field(default_factory=list)
 
 
-def record(channel: str, run: Run, history: History, changes: Changes) -> Recorded:
-    found, days = Recorded(), changes.records
+def record(
+    role: Role, rated_kw: float | None, run: Run, history: History, changes: Changes
+) -> Recorded:
+    found = Recorded()
+    days = changes.records
+    channel = role.name
     for day_ns, given in by_day(run):
         day = days.get(day_ns) or dict(history.records(day_ns, day_ns + 1)).get(day_ns, {})
         known = values_of(day, channel)
-        new = np.isnan(known) & ~np.isnan(given)
+        known_code = impossible_codes(known, role, rated_kw=rated_kw)
+        given_code = impossible_codes(given, role, rated_kw=rated_kw)
+        new = ~np.isnan(given) & (np.isnan(known) | (known_code & ~given_code))
+        differs = np.abs(given - known) > SAME_VALUE * np.abs(known)
         found.counted += int(new.sum())
-        found.repeated += int(np.isfinite(known + given).sum())
-        found.conflicting += int((np.abs(given - known) > SAME_VALUE * np.abs(known)).sum())
+        found.repeated += int((~np.isnan(given) & ~new).sum())
+        found.conflicting += int((differs & ~known_code & ~given_code).sum())
         if new.any():
             days[day_ns] = day | {channel: np.where(new, given, known).astype("<f8").tobytes()}
             changes.checkpoint.has_records = True

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotorwatch.detectors.conditions import CHANNELS, Conditions
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Run
 from rotorwatch.models.arrays import Floats, Integers
 
@@ -59,6 +60,13 @@ class Records:
         filled = np.isfinite(list(channels.values())).any(axis=0)
         return cls(starts_ns[filled], {name: values[filled] for name, values in channels.items()})
 
+    @classmethod
+    def of_window(cls, start_ns: int, conditions: Conditions) -> "Records":
+        """A window's means, as one row."""
+        means = {channel: getattr(conditions, key) for channel, key in CHANNELS.items()}
+        row = {channel: np.array([mean]) for channel, mean in means.items() if mean is not None}
+        return cls(np.array([start_ns]), row)
+
     def __len__(self) -> int:
         return len(self.starts_ns)
 
@@ -72,6 +80,16 @@ class Records:
             for cut in (slice(place), slice(place, None))
         )
         return before, after
+
+    def outside(self, spans: Iterable[tuple[int, int]]) -> "Records":
+        """Those that start in none of the spans."""
+        kept = np.ones(len(self), bool)
+        for start_ns, end_ns in spans:
+            kept &= (self.starts_ns < start_ns) | (self.starts_ns >= end_ns)
+        if kept.all():
+            return self
+        channels = {name: values[kept] for name, values in self.channels.items()}
+        return Records(self.starts_ns[kept], channels)
 
     def column(self, channel: str) -> Floats:
         return self.channels.get(channel, np.full(len(self), np.nan))

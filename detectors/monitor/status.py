@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from rotorwatch.detectors.alerts import Alert
+from rotorwatch.detectors.baseline.peaks import ShiftPeak
 from rotorwatch.detectors.life.status import HotSpotStatus, LoadStatus, VirtualStatus
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.rotor import AngleSource
@@ -22,6 +23,7 @@ class ModeStatus(msgspec.Struct, frozen=True):
     `deviation` is its frequency over the reference, less one; a model's is at the window's
     speed and pitch. `shift` is the same against the turbine's own baseline, over about a day or
     since an alert's onset. `baseline_hz` is what the baseline expects in the window's conditions.
+    `shift_peaks` says when the shift last reached each size, for the comparison with the farm.
     """
 
     frequency_hz: float | None
@@ -41,6 +43,7 @@ class ModeStatus(msgspec.Struct, frozen=True):
     rotor_speed_rpm: float | None
     pitch_deg: float | None
     note: str | None
+    shift_peaks: list[ShiftPeak] = msgspec.field(default_factory=list)
 
 
 class ToothForceStatus(msgspec.Struct, frozen=True):

@@ -1,5 +1,6 @@
 """What is kept of ten minutes of one turbine, and how two parts of a window merge."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -7,17 +8,23 @@ import msgspec
 
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.modal.kinds import ModeEstimate
+from rotorwatch.detectors.monitor.operation import with_means
+from rotorwatch.detectors.monitor.probes import Probes
 from rotorwatch.detectors.monitor.rotor import AngleSource
 from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.standing import Standing
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.teeth import Torques
+from rotorwatch.detectors.rainflow.counter import with_means_moved
 from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.detectors.rotor.observation import RotorWindow
 from rotorwatch.detectors.sensors.screening import Flaw
 from rotorwatch.detectors.synchronous.averager import SynchronousAverage
+from rotorwatch.models.constants import WINDOW_S
 
 Value = TypeVar("Value")
+
+_SAME_MODE_SIGMAS = 4.0
 
 
 def merge_maps(
@@ -64,6 +71,11 @@ class Count(msgspec.Struct, frozen=True, array_like=True):
             for piece in self.pieces
         ]
         return Count(closed, pieces)
+
+    def shifted(self, offset: float) -> "Count":
+        """Of the signal plus an offset, with Goodman's correction for the new means."""
+        closed = [with_means_moved(part, offset) for part in self.closed]
+        return Count(closed, self.scaled(1.0, offset).pieces)
 
     def summaries(self) -> list[RainflowSummary]:
         """Merged in this order, these give the count of all the runs joined."""
@@ -118,19 +130,25 @@ class WindowSummary(msgspec.Struct, frozen=True):
     virtual: Virtual = msgspec.field(default_factory=Virtual)
     # The tower's moments came in axes that do not yaw, so a yaw learnt later must not turn them.
     fixed_axes: bool = False
+    # Of this part alone, by the name under which the samples were held.
+    probes: dict[str, Probes] = msgspec.field(default_factory=dict)
 
     def merge(self, later: "WindowSummary") -> "WindowSummary":
+        statistics = merge_maps(self.statistics, later.statistics, Statistics.merge)
+        conditions = self.conditions.merge(later.conditions)
+        in_both = self.statistics.keys() & later.statistics.keys()
+        conditions = with_means(conditions, {name: statistics[name] for name in in_both})
         return WindowSummary(
             self.start_ns,
             later.part,
             later.spans,
-            merge_maps(self.statistics, later.statistics, Statistics.merge),
+            statistics,
             merge_maps(self.counts, later.counts, Count.merge),
             merge_maps(self.averages, later.averages, Average.merge),
-            merge_maps(self.modes, later.modes, _better_founded),
+            merge_maps(self.modes, later.modes, _pooled),
             merge_maps(self.torques, later.torques, Torques.merge),
             later.standing,
-            self.conditions.merge(later.conditions),
+            conditions,
             merge_maps(self.flaws, later.flaws, Flaw.merge),
             max(filter(None, (self.rotor, later.rotor)), key=lambda r: r.revolutions, default=None),
             self.virtual.merge(later.virtual),
@@ -138,5 +156,21 @@ class WindowSummary(msgspec.Struct, frozen=True):
         )
 
 
-def _better_founded(first: ModeEstimate, second: ModeEstimate) -> ModeEstimate:
-    return max(first, second, key=lambda mode: (mode.frequency_hz is not None, mode.observed_s))
+def _pooled(first: ModeEstimate, second: ModeEstimate) -> ModeEstimate:
+    """A mode from two parts of a window. If they agree, it rests on the time of both."""
+    better = max(first, second, key=lambda mode: (mode.frequency_hz is not None, mode.observed_s))
+    if not (first.frequency_hz and first.frequency_std_hz and first.channel == second.channel):
+        return better
+    if not (second.frequency_hz and second.frequency_std_hz):
+        return better
+    apart_hz = second.frequency_hz - first.frequency_hz
+    apart_std_hz = math.hypot(first.frequency_std_hz, second.frequency_std_hz)
+    if abs(apart_hz) > _SAME_MODE_SIGMAS * apart_std_hz:
+        return better
+    second_weight = (first.frequency_std_hz / apart_std_hz) ** 2
+    return msgspec.structs.replace(
+        better,
+        observed_s=min(first.observed_s + second.observed_s, WINDOW_S),
+        frequency_hz=first.frequency_hz + second_weight * apart_hz,
+        frequency_std_hz=first.frequency_std_hz * second.frequency_std_hz / apart_std_hz,
+    )

@@ -23,6 +23,7 @@ from rotorwatch.detectors.monitor.summary import (
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
 from rotorwatch.detectors.monitor.trend import ModeSums, with_modes
 from rotorwatch.detectors.monitor.turning import turned
+from rotorwatch.detectors.monitor.zeros import Zeros
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.decision import Course
 
@@ -51,15 +52,20 @@ class Totals(msgspec.Struct):
     course: Course | None = None  # as the last review left it
     review_due: bool = False
     mode_sums: ModeSums = msgspec.field(default_factory=dict)
+    zeros: Zeros = msgspec.field(default_factory=Zeros)
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
 
+    def warnings(self, plan: Plan) -> list[str]:
+        """Of the input that the fold did not take as it came."""
+        return [*self.health.doubts.warnings(), *self.zeros.warnings(plan.turbine.roles)]
+
     def add_records(self, records: Records, plan: Plan, edits: Sequence[Edit]) -> None:
         """Folds in the next windows, which have nothing but ten-minute SCADA."""
         self._take(edits, int(records.starts_ns[0]), plan)
-        records = self._note(records, edits)
-        self.books.add_records(records, plan)
+        records = self._note(records, plan, edits)
+        self.books.add_records(self.health.doubts.credible(records, plan.turbine), plan)
         self.through_ns = int(records.starts_ns[-1])
         self.windows += len(records)
 
@@ -68,8 +74,8 @@ class Totals(msgspec.Struct):
             load = plan.turbine.advice.growth.load
             self.review_due |= self.disbonds.take(due, self.books, self.health.rotor, load)
 
-    def _note(self, records: Records, edits: Sequence[Edit]) -> Records:
-        records = unstruck(edits, records)
+    def _note(self, records: Records, plan: Plan, edits: Sequence[Edit]) -> Records:
+        records = self.health.doubts.without_codes(unstruck(edits, records), plan.turbine)
         found = {n: Statistics.of([Run(0, 1.0, v)]) for n, v in records.channels.items()}
         known = {name: statistics for name, statistics in found.items() if statistics}
         self.statistics = merge_maps(self.statistics, known, Statistics.merge)
@@ -81,7 +87,8 @@ class Totals(msgspec.Struct):
         """Folds in the next window, with its record if it has one. Returns what was trusted of it,
         and the alerts that it changed."""
         if len(record):
-            conditions = completed(window.conditions, self._note(record, edits), plan.turbine)
+            record = self._note(record, plan, edits)
+            conditions = completed(window.conditions, record, plan.turbine)
             if window.conditions.yaw_deg is None and conditions.yaw_deg is not None:
                 window = turned(window, conditions.yaw_deg, plan.tracks)
             window = msgspec.structs.replace(window, conditions=conditions)
@@ -89,6 +96,8 @@ class Totals(msgspec.Struct):
         rotor_before = self.health.rotor.averaged
         window, alerts = self.health.add(window, self.window_ns, plan, edits)
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
+        window, renewed = self.zeros.add(window, plan, edits)
+        self.books.begin_anew(renewed, plan)
         self.books.add(window, plan, setting_at(edits, window.start_ns))
         rotor, known = self.health.rotor, set(self.disbonds.sightings)
         if rotor.raised or known:

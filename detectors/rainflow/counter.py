@@ -228,6 +228,25 @@ def sums_of(ranges: Floats, means: Floats, weights: tuple[Weight, ...]) -> Float
     return np.asarray(sums.sum(axis=0))
 
 
+def with_means_moved(summary: RainflowSummary, offset: float) -> RainflowSummary:
+    """The closed cycles of the signal plus an offset. Only sums with Goodman's correction change,
+    each in the ratio that the histogram gives."""
+    if not (summary.closed and summary.histogram):
+        return summary
+    ranges, means, counts = summary.histogram.cycles()
+    ranges = np.repeat(ranges, counts)
+    means = np.repeat(means, counts)
+    as_read = sums_of(ranges, means, summary.weights).tolist()
+    moved = sums_of(ranges, means + offset, summary.weights).tolist()
+    sums = list(summary.sums)
+    for place, weight in enumerate(summary.weights):
+        if weight.ultimate < math.inf:
+            scalable = 0 < as_read[place] < math.inf and sums[place] < math.inf
+            sums[place] = moved[place] * (sums[place] / as_read[place] if scalable else 1.0)
+    histogram = Histogram().with_cycles(ranges, means + offset)
+    return msgspec.structs.replace(summary, sums=tuple(sums), histogram=histogram)
+
+
 def _binned_sums(summary: RainflowSummary, weights: tuple[Weight, ...]) -> list[float]:
     sums = np.zeros(len(weights))
     if weights and summary.closed:

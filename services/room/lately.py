@@ -55,7 +55,7 @@ def lately_of(snapshot: Snapshot, load: str) -> Lately:
     from_ns, edits = totals.window_ns - (_WINDOWS - 1) * WINDOW_NS, snapshot.checkpoint.edits
     distrusted = set(totals.health.sensors.distrusted)
     windows = [
-        without(window, plan.resting_on(struck(edits, window) | distrusted), plan.tracks)
+        without(window, plan.resting_on(struck(edits, window) | distrusted), plan)
         for window in snapshot.summaries(from_ns, min(totals.window_ns + 1, LAST_NS))
     ]
     if not windows:

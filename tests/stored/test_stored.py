@@ -69,11 +69,17 @@ def as_far_as(found, earlier):
 
 
 def facts(status):
-    """What was counted and found. Lives and advice may move as the models get better."""
-    counted = "samples", "del", "damage", "basis", "exact"
+    """What was counted and found. Lives and advice may move as the models get better. So may
+    what load tables give on a curve with a knee, which here is all but the blades' damage."""
+
+    def settled(name, entry):
+        return entry["basis"] != "statistics" or name.startswith("blade")
+
+    counted = "samples", "del", "basis", "exact"
+    places = status["loads"] | status["hot_spots"]
     return {
         "loads": {n: {key: load[key] for key in counted} for n, load in status["loads"].items()},
-        "damage": {name: spot["damage"] for name, spot in status["hot_spots"].items()},
+        "damage": {name: one["damage"] for name, one in places.items() if settled(name, one)},
         "modes": {name: mode["frequency_hz"] for name, mode in status["modes"].items()},
     } | {key: status[key] for key in ("windows", "channels", "averages", "alerts", "edits")}
 
