@@ -27,7 +27,6 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.dev
-	@$(INSTALL) -e '.[bench]'
 	@for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
 
 install: .venv/.installed
@@ -42,6 +41,6 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing Rotorwatch and its test tools into .venv"
-	@$(INSTALL) -e '.[dev]'
+	@echo "Installing Rotorwatch and its test and benchmark tools into .venv"
+	@$(INSTALL) -e '.[dev,bench]'
 	@touch $@ .venv/.installed

@@ -1,5 +1,6 @@
 """The compose file's commands and health checks, run as processes on loopback."""
 
+import json
 import os
 import re
 import shutil
@@ -18,7 +19,7 @@ TURBINES = {"T01", "T02", "T03"}
 
 
 class Stack:
-    """Stands in for the engine. It changes host names, ports and paths, and nothing else."""
+    """Stands in for the engine. It changes hosts, ports and paths, and scrapes more often."""
 
     def __init__(self, services, folder, broker, store):
         self._services, self._folder, self._running = services, folder, {}
@@ -41,6 +42,7 @@ class Stack:
             shutil.copytree(ROOT / "deploy" / name, folder / "deploy" / name)
         settings = folder / "deploy" / "prometheus" / "prometheus.yml"
         settings.write_text(self._swapped("prometheus", settings.read_text()))
+        settings.write_text(settings.read_text().replace("interval: 15s", "interval: 3s"))
         assert "dns_sd" not in settings.read_text()
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self._environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
@@ -148,6 +150,11 @@ def test_the_simulated_farm_s_damage_reaches_the_api_and_prometheus(program, sta
         lambda: from_workers(f'rotorwatch_frames_total{{{job}, result="counted"}} > 0')
     )
     assert from_workers(f'{{{job}, turbine!=""}}') == []
+    board = json.loads((ROOT / "deploy/grafana/dashboards/pipeline.json").read_text())
+    panels = [panel for panel in board["panels"] if panel["title"].startswith("Workers:")]
+    assert panels
+    for query in (target["expr"] for panel in panels for target in panel["targets"]):
+        stack.wait_until(lambda query=query: from_workers(query))
     (target,) = stack.wait_until(
         lambda: stack.get("prometheus", "/api/v1/alertmanagers")["data"]["activeAlertmanagers"]
     )

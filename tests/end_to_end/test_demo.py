@@ -124,6 +124,8 @@ def test_every_panel_of_a_dashboard_has_data(watched, name):
     assert len({panel["id"] for panel in board["panels"]}) == len(board["panels"]) > 5
     for panel in board["panels"]:
         assert panel["datasource"]["uid"] == "prometheus"
+        if panel["title"].startswith("Workers:"):  # checked where a worker runs, in tests/deploy
+            continue
         for target in panel["targets"]:
 
             def numbers(expression=target["expr"].replace("$turbine", "T04")):  # noqa: B008

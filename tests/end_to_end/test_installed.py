@@ -1,23 +1,34 @@
 """The product as a user installs it: from a wheel or a git URL, and run outside the checkout."""
 
+import ast
 import json
+import os
 import shutil
 import subprocess
 import sys
-import sysconfig
+import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from rotorwatch.services.readers.files import read_record
+from servers import until
 from support import ROOT, as_json, assert_alike, frames_of
+from workers import CODECS, cluster_on, codecs_on_disk
 
 PARTS = ("models", "detectors", "services")
 
 
 def run(*line, cwd):
-    ran = subprocess.run(list(map(str, line)), cwd=cwd, capture_output=True, text=True)
+    environment = {name: value for name, value in os.environ.items() if name != "PIP_CONSTRAINT"}
+    ran = subprocess.run(
+        list(map(str, line)), cwd=cwd, env=environment, capture_output=True, text=True
+    )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     return ran.stdout
 
@@ -60,6 +71,29 @@ def test_the_wheel_holds_every_source_file_under_one_name(source, wheel):
     assert packed == {f"rotorwatch/{name}" for name in files}
 
 
+def imported_by(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def test_every_package_that_the_source_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    for_users = [line for extra in Requirement(extras["all"][0]).extras for line in extras[extra]]
+    declared = {
+        canonicalize_name(Requirement(line).name) for line in project["dependencies"] + for_users
+    }
+    files = [file for part in PARTS for file in (ROOT / part).rglob("*.py")]
+    imported = {name for file in files for name in imported_by(file)}
+    third_party = imported - sys.stdlib_module_names - {"rotorwatch"}
+    distributions = packages_distributions()
+    assert "numpy" in third_party
+    assert {canonicalize_name(distributions[name][0]) for name in third_party} - declared == set()
+
+
 @pytest.fixture(
     scope="module",
     params=[pytest.param(way, marks=pytest.mark.xdist_group(way)) for way in ("wheel", "git")],
@@ -67,28 +101,15 @@ def test_the_wheel_holds_every_source_file_under_one_name(source, wheel):
 def installed(request, source, wheel, tmp_path_factory):
     """The command, in an environment of its own.
 
-    Each compiles the kernels anew, so its tests keep to one process. The wheel brings its own
-    dependencies, which shows that they are all declared. To save time, the git install borrows
-    those of the tests, without their link to the checkout.
+    It is installed as the README says, with no constraints, so it has the newest dependencies
+    that pyproject.toml allows and no others. Each compiles the kernels anew, so its tests keep to
+    one process.
     """
     folder = tmp_path_factory.mktemp(request.param)
     run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=folder)
-    pip = (
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        folder / "bin/python",
-        "install",
-        "--no-compile",
-    )
-    if request.param == "wheel":
-        run(*pip, "-c", ROOT / "constraints.txt", wheel, cwd=folder)
-    else:
-        run(*pip, "--no-deps", f"git+{source.as_uri()}", cwd=folder)
-        (next(folder.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
-            sysconfig.get_path("purelib")
-        )
+    pip = sys.executable, "-m", "pip", "--python", folder / "bin/python"
+    product = wheel if request.param == "wheel" else f"git+{source.as_uri()}"
+    run(*pip, "install", "--no-compile", product, cwd=folder)
     script = "import rotorwatch.models as m; print(m.__file__)"
     assert Path(run(folder / "bin/python", "-c", script, cwd=folder).strip()).is_relative_to(folder)
     return folder / "bin/rotorwatch"
@@ -128,3 +149,54 @@ def test_replay_prints_the_whole_result_and_serve_gives_the_same(
     for frame in frames_of(channels, rate, range(0, record.rows, 337), start_ns):
         service.http.post("/api/v1/frames", json=as_json(frame)).raise_for_status()
     assert_alike(service.http.get("/api/v1/turbines").json(), replayed)
+
+
+def compress_with(codec, cluster):
+    """Has the broker compress whatever comes to the frames' topic from now on."""
+    wanted = "uncompressed" if codec == "none" else codec
+    admin = AdminClient({"bootstrap.servers": cluster.address})
+    entry = ConfigEntry("compression.type", wanted, incremental_operation=AlterConfigOpType.SET)
+    topic = ConfigResource("topic", f"{cluster.prefix}.frames", incremental_configs=[entry])
+    admin.incremental_alter_configs([topic])[topic].result()
+    until(lambda: admin.describe_configs([topic])[topic].result()[entry.name].value == wanted)
+
+
+def test_publish_and_a_worker_give_the_status_of_replay_with_each_codec(
+    installed, data, kafka, tmp_path
+):
+    with cluster_on(kafka, tmp_path, command=(installed,)) as cluster:
+        cluster.configure('[defaults]\ntype = "nrel-5mw-spar"\nalerts.silent_after_s = 86400')
+        record = data / "openfast/Test1.outb", "--config", cluster.config
+
+        def turbines(*line):
+            return json.loads(run(installed, *line, "--json", cwd=tmp_path))["turbines"]
+
+        (replayed,) = turbines("replay", *record, "--turbine", "T01", "--store", "replayed")
+        assert replayed["loads"]["tower_base_fa"]["samples"] == 6001
+        worker = cluster.measured_worker("streamed")
+        for codec in CODECS:
+            compress_with(codec, cluster)
+            run(installed, "publish", *record, "--turbine", codec, cwd=tmp_path)
+        assert codecs_on_disk(kafka, cluster) == set(CODECS)
+
+        sent = cluster.frames_sent()
+        cluster.until(lambda: sum(worker.metric("rotorwatch_frames_total")) == sent)
+        streamed = turbines("status", "--store", "streamed")
+        assert {turbine["id"] for turbine in streamed} == set(CODECS)
+        for turbine in streamed:
+            assert_alike(turbine | {"id": "T01"}, replayed)
+        assert cluster.read("dead-letters") == []
+
+
+@pytest.mark.parametrize(
+    "installed", [pytest.param("wheel", marks=pytest.mark.xdist_group("wheel"))], indirect=True
+)
+def test_the_demo_is_the_second_command_after_the_install(installed, start):
+    demo = start("demo", command=[installed])
+    assert "<title>" in demo.http.get("/").text
+
+    def damaged():
+        turbines = demo.http.get("/api/v1/turbines").json()["turbines"]
+        return [one for one in turbines if one["hot_spots"].get("tower_base", {}).get("damage")]
+
+    until(damaged, what=demo.log.read_text)
