@@ -10,6 +10,7 @@ from rotorwatch.detectors.baseline.watch import ModalWatch
 from rotorwatch.detectors.conditions import Conditions
 from rotorwatch.detectors.modal.kinds import ModeEstimate
 from rotorwatch.detectors.monitor.frames import WINDOW_NS
+from rotorwatch.detectors.monitor.modes import LatestMode
 from rotorwatch.services.config.farm import Farm
 from support import START_NS
 
@@ -56,6 +57,10 @@ class Structure:
             }
             window_ns = START_NS + self.windows * WINDOW_NS
             conditions = replace(conditions, **given)
+            self.latest = {
+                name: LatestMode(estimate, window_ns, conditions)
+                for name, estimate in estimates.items()
+            }
             news = self.watch.add(window_ns, estimates, conditions, GENERIC)
             self.log.note(window_ns, news, self.watch.alerts)
             self.windows += 1

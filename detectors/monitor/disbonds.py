@@ -13,10 +13,13 @@ from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_ns
 from rotorwatch.detectors.rotor.watch import RotorWatch
 from rotorwatch.models.advice.decision import Defect
 from rotorwatch.models.advice.prognosis import Reading
+from rotorwatch.models.constants import NINETY_FIVE
 from rotorwatch.models.fatigue.life import YEAR_S
 
 _APART_NS = 36 * WINDOW_NS  # the detector's averages are renewed in about this time
 _MOST = 32
+# A disbond does not shrink. A clearly shorter reading is a passing one, unless it lasts so long.
+_SHORTER_FOR_NS = 144 * WINDOW_NS
 # Of a length's logarithm: the least for the detector, and that of a tape measure on a rope.
 _DETECTOR_ERROR, _INSPECTION_ERROR = 0.05, 0.03
 _FRESH_YEARS = 0.02  # of exposure, within which the detector must have seen a watched disbond
@@ -58,12 +61,16 @@ class Sighting(msgspec.Struct, frozen=True, array_like=True):
 class Disbonds(msgspec.Struct, omit_defaults=True):
     """By blade. The detector is not believed of a fault that began before an inspection found the
     blade sound. It sees only what has grown since its baseline, when a disbond had `base_m`.
-    `looked` is when it last looked in vain for a disbond whose alert still stood."""
+
+    `looked` is when the detector last looked at a disbond without taking a length from it. Since
+    `shorter_ns` it has read one as clearly shorter than before.
+    """
 
     sightings: dict[str, list[Sighting]] = msgspec.field(default_factory=dict)
     sound_ns: dict[str, int] = msgspec.field(default_factory=dict)
     base_m: dict[str, float] = msgspec.field(default_factory=dict)
     looked: dict[str, Loaded] = msgspec.field(default_factory=dict)
+    shorter_ns: dict[str, int] = msgspec.field(default_factory=dict)
 
     def take(self, edits: Sequence[Edit], books: Books, rotor: RotorWatch, load: str) -> bool:
         """Returns whether any of the edits bears on a disbond."""
@@ -90,29 +97,64 @@ class Disbonds(msgspec.Struct, omit_defaults=True):
         so that the advice does not come and go with it.
         """
         standing = {alert.component for alert in rotor.alerts if alert.kind == "disbond"}
-        raised = {
+        showing = {
             alert.component
             for alert in rotor.showing
             if alert.kind == "disbond"
             and to_ns(alert.since) > self.sound_ns.get(alert.component, -1)
         }
         for blade in get_args(Blade):
-            seen = self.sightings.get(blade, [])
-            last_ns = max((one.loaded.at_ns for one in seen if one.detected), default=None)
-            if blade not in standing and last_ns:
-                self.sightings[blade] = [one for one in seen if not one.detected]
-            elif blade not in raised and last_ns and tested:
-                if rotor.status().blades[blade].disbond_m.value is not None:
-                    self.looked[blade] = Loaded.of(end_ns, books, f"{blade}_{load}")
-            elif blade in raised and tested and end_ns - (last_ns or 0) >= _APART_NS:
-                size = rotor.status().blades[blade].disbond_m
-                if size.value and size.high and rotor.law:
-                    power, base_m = rotor.law[1], self.base_m.get(blade, 0.0)
-                    size_m = (size.value**power + base_m**power) ** (1 / power)
-                    error = max(math.log(size.high / size.value) / 1.96, _DETECTOR_ERROR)
-                    loaded = Loaded.of(end_ns, books, f"{blade}_{load}")
-                    self._add(blade, Sighting(loaded, size_m, error, True))
+            if blade not in showing:
+                self.shorter_ns.pop(blade, None)
+            if blade not in standing:
+                self._forget_detected(blade)
+            elif (
+                tested and (blade in showing or self._detected(blade)) and self._due(blade, end_ns)
+            ):
+                loaded = Loaded.of(end_ns, books, f"{blade}_{load}")
+                self._look(blade, loaded, rotor, blade in showing)
         self.sightings = {blade: seen for blade, seen in self.sightings.items() if seen}
+
+    def _detected(self, blade: str) -> list[Sighting]:
+        return [one for one in self.sightings.get(blade, ()) if one.detected]
+
+    def _forget_detected(self, blade: str) -> None:
+        self.sightings[blade] = [one for one in self.sightings.get(blade, ()) if not one.detected]
+        self.looked.pop(blade, None)
+
+    def _due(self, blade: str, end_ns: int) -> bool:
+        if not (detected := self._detected(blade)):
+            return True
+        looked = self.looked.get(blade, detected[-1].loaded)
+        return end_ns - max(detected[-1].loaded.at_ns, looked.at_ns) >= _APART_NS
+
+    def _look(self, blade: str, loaded: Loaded, rotor: RotorWatch, shows: bool) -> None:
+        size = rotor.status().blades[blade].disbond_m
+        if size.value is None:
+            return
+        if not (shows and size.value and size.high and rotor.law):
+            self.looked[blade] = loaded
+            return
+        power = rotor.law[1]
+        size_m, high_m = (
+            (grown_m**power + self.base_m.get(blade, 0.0) ** power) ** (1 / power)
+            for grown_m in (size.value, size.high)
+        )
+        if self._shorter_than_before(blade, high_m):
+            if loaded.at_ns - self.shorter_ns.setdefault(blade, loaded.at_ns) < _SHORTER_FOR_NS:
+                self.looked[blade] = loaded
+                return
+            self._forget_detected(blade)
+        self.shorter_ns.pop(blade, None)
+        error = max(math.log(size.high / size.value) / NINETY_FIVE, _DETECTOR_ERROR)
+        self._add(blade, Sighting(loaded, size_m, error, True))
+
+    def _shorter_than_before(self, blade: str, high_m: float) -> bool:
+        """Whether a length's interval lies wholly below that of the detector's last."""
+        if not (detected := self._detected(blade)):
+            return False
+        last = detected[-1]
+        return high_m < last.size_m * math.exp(-NINETY_FIVE * last.error)
 
     def defects(
         self, now_ns: int, books: Books, accounts: Mapping[str, Account], load: str

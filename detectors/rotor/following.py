@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 
 import msgspec
 
@@ -31,7 +32,7 @@ class Followed(msgspec.Struct):
 
     def present(self, window_ns: int, raised: Raised, averages: Averages) -> list[Alert]:
         """After a round of tests in which the finding stands. Returns the alert if it is news."""
-        self.raised = raised
+        self.raised = copy(raised)
         finding = raised.finding
         if finding.lead in averages.names and not raised.missed:
             self.modelled = _is_modelled(averages, finding)
