@@ -147,6 +147,8 @@ class Monitor:
         state = self._state
         period = self._settle_period()
         extents = folded_extents(totals, period.extents) if closed else period.extents
+        if not extents:  # all that the totals hold is set aside, and they have yet to follow
+            totals = Totals()
         status = assess(self._id, self.plan, totals, extents, state.edits)
         warnings = [
             *status.warnings,

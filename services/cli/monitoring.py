@@ -115,19 +115,22 @@ def status(
     as_json: opt.Json = False,
 ) -> None:
     """Print the status of the turbines in a store, their open windows included."""
+    from rotorwatch.services.cli.damage_view import end_with_damage, status_unless_damaged
     from rotorwatch.services.cli.status_view import show_farm, show_statuses
     from rotorwatch.services.config.farm import Farm
 
-    with open_fleet(store, Farm(), create=False) as fleet, progress() as advance:
+    with open_fleet(store, Farm(), create=False) as fleet:
         names = chosen_turbines(fleet, [] if turbine is None else [turbine])
         found: list[TurbineStatus] = []
-        for number, name in enumerate(names):
-            advance("Assessing", number, len(names))
-            found += filter(None, [fleet.status(name)])
-    if brief and not as_json:
-        show_farm(found)
-    else:
-        show_statuses(found, as_json)
+        with progress() as advance:
+            for number, name in enumerate(names):
+                advance("Assessing", number, len(names))
+                found += filter(None, [status_unless_damaged(fleet, name)])
+        if brief and not as_json:
+            show_farm(found)
+        elif found or as_json or not names:
+            show_statuses(found, as_json)
+        end_with_damage(fleet, names)
 
 
 def mapped(mappings: list[str]) -> dict[str, str]:
