@@ -37,6 +37,7 @@ class PacedConnection(H11Protocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self._wire = _beneath_tls(transport)
         _keep_send_queue_short(transport)
         self._next_look = self.loop.call_later(LOOK_EVERY_S, self._look)
 
@@ -49,13 +50,21 @@ class PacedConnection(H11Protocol):
         self._received_bytes += len(data)
         super().data_received(data)
 
+    def timeout_keep_alive_handler(self) -> None:
+        """Once it is closed, TLS gives the rest of an answer only half a minute."""
+        if self._wire.get_write_buffer_size():
+            again = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
+            self.timeout_keep_alive_task = again
+        else:
+            super().timeout_keep_alive_handler()
+
     def shutdown(self) -> None:
         self._stop_in_s = LAST_BYTES_S
         super().shutdown()
 
     def _look(self) -> None:
         """Looks are counted and not timed, so a busy server's delay is not held against clients."""
-        unsent_bytes = self.transport.get_write_buffer_size()
+        unsent_bytes = self._wire.get_write_buffer_size()
         stage = self._stage_now(unsent_bytes)
         if (stage, self.cycle) != (self._stage, self._request):
             self._patience = Patience()
@@ -71,12 +80,12 @@ class PacedConnection(H11Protocol):
         if self._stop_in_s is not None and (stage or self.conn.their_state is h11.SEND_BODY):
             self._stop_in_s -= LOOK_EVERY_S
             if self._stop_in_s <= 0:
-                return self.transport.abort()
+                return self._wire.abort()
         if stage and self._patience.left_s <= 0:
             # A browser opens connections that it may never use. Those are no stalled requests.
             if stage != "headers" or self.conn.trailing_data[0]:
                 self._timeouts.count(stage)
-            return self.transport.abort()
+            return self._wire.abort()
         self._next_look = self.loop.call_later(LOOK_EVERY_S, self._look)
 
     def _stage_now(self, unsent_bytes: int) -> Stage | None:
@@ -88,6 +97,11 @@ class PacedConnection(H11Protocol):
         if self.conn.their_state is h11.SEND_BODY and self.cycle.response_complete:
             return "body"  # the rest of one that was refused, which is read and thrown away
         return None
+
+
+def _beneath_tls(transport: asyncio.Transport) -> asyncio.Transport:
+    """TLS hands a whole answer to the socket's transport, and then reports nothing unsent."""
+    return getattr(getattr(transport, "_ssl_protocol", None), "_transport", transport)
 
 
 def _keep_send_queue_short(transport: asyncio.Transport) -> None:

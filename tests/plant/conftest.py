@@ -1,3 +1,4 @@
+import subprocess
 import threading
 from contextlib import ExitStack
 from urllib.parse import urlsplit
@@ -43,3 +44,17 @@ def serve(new_fleet):
     """Serves a fleet. It asks for `new_fleet` so that servers stop before their stores close."""
     with ExitStack() as stack:
         yield lambda fleet: Served(stack.enter_context(ExitStack()), fleet)
+
+
+@pytest.fixture(scope="session")
+def new_certificate(tmp_path_factory):
+    """Makes a self-signed certificate for loopback. Gives its file and its key's."""
+
+    def make(name, uri="urn:rotorwatch:server"):
+        folder = tmp_path_factory.mktemp(name)
+        line = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout key.pem "
+        line += f"-out certificate.pem -addext subjectAltName=IP:127.0.0.1,URI:{uri}"
+        subprocess.run(line.split(), check=True, capture_output=True, cwd=folder)
+        return folder / "certificate.pem", folder / "key.pem"
+
+    return make

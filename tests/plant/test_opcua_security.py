@@ -1,7 +1,6 @@
 """Who gets a session of our OPC UA server."""
 
 import asyncio
-import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -18,29 +17,22 @@ POLICY = "http://opcfoundation.org/UA/SecurityPolicy#Basic256Sha256"
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    """With a certificate and its key in one file, for the server and for a client."""
-    folder = tmp_path_factory.mktemp("opcua")
-    for name, uri in (("server", "urn:rotorwatch:server"), ("client", "urn:freeopcua:client")):
-        line = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}-key.pem "
-        line += f"-out {name}.pem -addext subjectAltName=IP:127.0.0.1,URI:{uri}"
-        subprocess.run(line.split(), check=True, capture_output=True, cwd=folder)
-    return folder
+def client_files(new_certificate):
+    return ",".join(map(str, new_certificate("client", "urn:freeopcua:client")))
 
 
 @pytest.fixture(scope="module")
-def address(folder):
+def address(new_certificate, tmp_path_factory):
     with ExitStack() as stack:
-        store = Store(str(folder / "store"))
+        store = Store(str(tmp_path_factory.mktemp("store")))
         stack.callback(store.close)
-        exposure = Exposure("127.0.0.1", False, folder / "server.pem", folder / "server-key.pem")
+        exposure = Exposure("127.0.0.1", False, *new_certificate("server"))
         yield stack.enter_context(offering(Board(Fleet(store, Farm())), exposure, 0))
 
 
-async def secure_client(address, folder):
+async def secure_client(address, client_files):
     client = Client(address, timeout=60)
-    files = f"{folder / 'client.pem'},{folder / 'client-key.pem'}"
-    await client.set_security_string(f"Basic256Sha256,SignAndEncrypt,{files}")
+    await client.set_security_string(f"Basic256Sha256,SignAndEncrypt,{client_files}")
     return client
 
 
@@ -74,19 +66,21 @@ def test_a_client_that_asks_for_no_security_gets_no_session(address):
         asyncio.run(ask())
 
 
-def test_a_client_that_encrypts_reads(address, folder):
+def test_a_client_that_encrypts_reads(address, client_files):
     async def read():
-        async with await secure_client(address, folder) as client:
+        async with await secure_client(address, client_files) as client:
             return (await client.nodes.objects.get_child("2:Turbines")).nodeid
 
     assert asyncio.run(read()).NamespaceIndex == 2
 
 
 @pytest.mark.parametrize("encrypted", [False, True])
-def test_a_channel_that_fails_to_resume_a_session_cannot_read_by_it(address, folder, encrypted):
+def test_a_channel_that_fails_to_resume_a_session_cannot_read_by_it(
+    address, client_files, encrypted
+):
     async def resume():
-        async with await secure_client(address, folder) as owner:
-            other = await secure_client(address, folder) if encrypted else Client(address, 60)
+        async with await secure_client(address, client_files) as owner:
+            other = await secure_client(address, client_files) if encrypted else Client(address, 60)
             await open_channel(other)
             token = owner.uaclient.protocol.authentication_token
             other.uaclient.protocol.authentication_token = token

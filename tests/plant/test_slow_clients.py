@@ -3,6 +3,7 @@
 import json
 import re
 import socket
+import ssl
 import subprocess
 import threading
 import time
@@ -51,12 +52,11 @@ def status_on(connection):
     return int(connection.recv(4096).split()[1])
 
 
-def is_cut(connection):
-    """Reads to the end, which must come."""
+def read_to_the_end(connection):
+    """It times out unless the server closes the connection."""
     with suppress(ConnectionError):
         while connection.recv(MIB):
             pass
-    return True
 
 
 @pytest.mark.parametrize("left", [1, 8 * MIB])
@@ -120,7 +120,8 @@ def test_a_body_that_stalls_gets_408_on_every_route(serve, new_fleet, connect, i
     for connection, path in zip(connections, paths, strict=True):
         connection.sendall(head(100, path) + b"{")
     assert [status_on(connection) for connection in connections] == [408] * len(paths)
-    assert all(map(is_cut, connections))
+    for connection in connections:
+        read_to_the_end(connection)
     assert server.metric(TIMEOUTS, stage="body") == len(paths)
 
 
@@ -147,7 +148,7 @@ def test_a_byte_now_and_then_keeps_no_connection(
         return server.metric(TIMEOUTS, stage=stage)
 
     assert until(given_up, 60) == 1
-    assert is_cut(connection)
+    read_to_the_end(connection)
 
 
 def test_a_connection_that_is_never_used_is_closed_uncounted(serve, new_fleet, connect, impatient):
@@ -172,10 +173,13 @@ def test_a_thin_link_and_a_slow_store_are_waited_for(serve, new_fleet, impatient
     assert server.metric(TIMEOUTS) == 0
 
 
-def test_a_reader_that_stalls_is_cut_and_a_slow_one_is_not(impatient):
+@pytest.mark.parametrize("tls", [False, True])
+def test_a_reader_that_stalls_is_cut_and_a_slow_one_is_not(impatient, new_certificate, tls):
     from rotorwatch.services.api.pacing import keep_pace
 
-    app, registry, exposure = FastAPI(), CollectorRegistry(), Exposure("127.0.0.1")
+    certificate, key = new_certificate("server") if tls else (None, None)
+    exposure = Exposure("127.0.0.1", certificate=certificate, key=key)
+    app, registry = FastAPI(), CollectorRegistry()
     app.get("/")(lambda: Response(bytes(8 * MIB)))
     keep_pace(app, registry)
     listener, _ = exposure.listen(0)
@@ -186,8 +190,14 @@ def test_a_reader_that_stalls_is_cut_and_a_slow_one_is_not(impatient):
     def counted():
         return registry.get_sample_value(f"rotorwatch_{TIMEOUTS}", {"stage": "answer"})
 
+    def new_socket():
+        if not tls:
+            return socket.socket()
+        trusting = ssl.create_default_context(cafile=certificate)
+        return trusting.wrap_socket(socket.socket(), server_hostname="127.0.0.1")
+
     try:
-        with socket.socket() as stalled, socket.socket() as slow:
+        with new_socket() as stalled, new_socket() as slow:
             for reader in (stalled, slow):
                 reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
                 reader.connect(listener.getsockname())
