@@ -28,7 +28,8 @@ class Acknowledgement(msgspec.Struct, frozen=True, tag_field="result", tag="acce
     """The frame is durable. `counted` values were new, and `repeated` ones had been seen before.
 
     Of those, `conflicting` ones differ from what was counted at their times.
-    `ignored` gives the reason for each channel that was not taken.
+    `ignored` gives the reason for each channel that was not taken. A frame that is `kept` is
+    counted later, and `note` says why.
     """
 
     turbine: str
@@ -37,6 +38,7 @@ class Acknowledgement(msgspec.Struct, frozen=True, tag_field="result", tag="acce
     conflicting: int
     ignored: dict[str, str]
     note: str | None = None
+    kept: bool = False
 
 
 class BatchAnswer(msgspec.Struct, frozen=True):
@@ -132,7 +134,8 @@ def _answers_of(turbine: str, outcome: Outcome) -> Iterator[Acknowledgement | Re
             repeated=result.repeated,
             conflicting=result.conflicting,
             ignored=result.unused,
-            note=note,
+            note=outcome.kept or note,
+            kept=bool(outcome.kept),
         )
 
 
