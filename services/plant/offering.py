@@ -14,7 +14,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.server import Exposure
 from rotorwatch.services.plant.readings import VARIABLES, Reading, readings_of
-from rotorwatch.services.room.board import Board
+from rotorwatch.services.room.board import Board, Card
 from rotorwatch.services.store.tokens import Tokens
 
 try:
@@ -29,6 +29,8 @@ except ImportError:
 
 NAMESPACE = "urn:rotorwatch"
 RENEWED_S = 2.0
+
+log = logging.getLogger(__name__)
 
 
 class _Doorkeeper:
@@ -56,6 +58,7 @@ class _Offer:
     def __init__(self, board: Board, exposure: Exposure) -> None:
         self._board, self._exposure, self.stop = board, exposure, Event()
         self._shown: dict[str, tuple[object, dict[str, Reading]]] = {}
+        self._failing: set[str] = set()
 
     async def run(self, port: int, started: Future[str]) -> None:
         try:
@@ -92,26 +95,45 @@ class _Offer:
         return f"opc.tcp://{host}:{server.bserver.port}"
 
     async def _renew(self) -> None:
-        try:
+        """Whatever keeps a turbine from being renewed, its old values must not pass for good."""
+        cards: list[Card] = []
+        with self._carrying_on("the farm"):
             cards = await asyncio.to_thread(self._board.cards)
-        except Exception as error:  # whatever the cause, old values must not pass for good ones
-            if not isinstance(error, SQLAlchemyError):
-                logging.getLogger(__name__).exception("The OPC UA values cannot be renewed.")
-            for turbine, (stamp, readings) in self._shown.items():
-                if stamp is not None:
-                    await self._write(
-                        turbine, readings, None, "UncertainNoCommunicationLastUsableValue"
-                    )
-                    self._shown[turbine] = None, readings
-            return
+        renewed = set()
         for card in cards:
-            turbine, readings = card.status.id, readings_of(card)
-            if turbine not in self._shown:
-                await self._add(turbine)
-            if self._shown.get(turbine) != (card.revision, readings):
-                await self._write(turbine, readings, card.status.end if card.data_end else None)
-                self._shown[turbine] = card.revision, readings
-                await asyncio.sleep(0)
+            with self._carrying_on(f"turbine {card.status.id}"):
+                await self._show(card)
+                renewed.add(card.status.id)
+        for turbine in self._shown.keys() - renewed:
+            stamp, readings = self._shown[turbine]
+            if stamp is not None:
+                doubt = "UncertainNoCommunicationLastUsableValue"
+                await self._write(turbine, readings, None, doubt)
+                self._shown[turbine] = None, readings
+
+    async def _show(self, card: Card) -> None:
+        turbine, readings = card.status.id, readings_of(card)
+        if turbine not in self._shown:
+            await self._add(turbine)
+            self._shown[turbine] = None, readings
+        if self._shown[turbine] != (card.revision, readings):
+            await self._write(turbine, readings, card.status.end if card.data_end else None)
+            self._shown[turbine] = card.revision, readings
+            await asyncio.sleep(0)
+
+    @contextmanager
+    def _carrying_on(self, subject: str) -> Iterator[None]:
+        """Logs a failure once, until it has passed. The API reports a store that is away."""
+        try:
+            yield
+        except SQLAlchemyError:
+            pass
+        except Exception:
+            if subject not in self._failing:
+                self._failing.add(subject)
+                log.exception("The OPC UA values of %s cannot be renewed.", subject)
+        else:
+            self._failing.discard(subject)
 
     def _id(self, turbine: str, variable: str = "") -> Any:
         """No variable's name has a dot, so no turbine's name can pass for another's variable."""

@@ -42,7 +42,7 @@ def readings_of(card: Card) -> dict[str, Reading]:
     def read(value: float | str | None, sure: bool = True) -> Reading:
         if value is None:
             return Reading(None, "BadNoData")
-        if card.stale:
+        if card.stale or card.damage:
             return Reading(value, "UncertainLastUsableValue")
         return Reading(value, "Good" if sure else "UncertainSubNormal")
 
