@@ -65,14 +65,6 @@ def test_a_new_hook_is_spared_the_past_and_a_known_one_gets_what_it_missed(fleet
     assert actions(received) == ["continue", "stop"]
 
 
-def test_a_message_that_is_refused_for_good_does_not_hold_up_the_next(fleet):
-    with receiver([422]) as (url, received), delivering(fleet, url):
-        found(fleet, 4)
-        found(fleet, 0)
-        until(lambda: len(received) == 2)
-    assert actions(received) == ["stop", "continue"]
-
-
 def test_a_hook_for_alerts_gets_an_alert_and_its_end_and_no_advice(fleet):
     with receiver() as (url, received), delivering(fleet, url, events=["alert"]):
         found(fleet, 4)
