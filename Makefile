@@ -27,7 +27,9 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.dev
-	@for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+	@failed=; for script in benchmarks/*.py; do \
+		echo "== $$script"; $(BIN)/python $$script $(ARGS) || failed="$$failed $$script"; \
+	done; test -z "$$failed" || { echo "Failed, or missed a target:$$failed"; exit 1; }
 
 install: .venv/.installed
 

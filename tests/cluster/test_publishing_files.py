@@ -1,10 +1,10 @@
 """`publish` and a worker make of files what `replay` makes of them."""
 
 import pytest
-from yawing import RATE_HZ, SIZE, damage_round_the_tower, yawing_record
 
 from servers import until
 from support import write_csv
+from yawing import RATE_HZ, SIZE, damage_round_the_tower, yawing_record
 
 
 def test_two_loggers_files_of_a_record_that_yaws_give_its_damage_in_nacelle_axes(

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from yawing import RATE_HZ, SIZE, damage_round_the_tower, yawing_record
 
 from support import START_NS, assert_alike, frames_of, peer_sum, plain, write_csv
+from yawing import RATE_HZ, SIZE, damage_round_the_tower, yawing_record
 
 OPENFAST, NACELLE = yawing_record()
 LAND = "--type", "nrel-5mw-land"
