@@ -12,7 +12,8 @@ import msgspec
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame, Run
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.drivers.sources import Source, check_mapping, check_source
+from rotorwatch.services.drivers.mapping import doubtful_mappings
+from rotorwatch.services.drivers.sources import Source, check_source
 from rotorwatch.services.gateway.stamps import check_time
 from rotorwatch.services.readers.files import read_record
 from rotorwatch.services.readers.openfast import is_binary_output
@@ -96,10 +97,7 @@ def read_dropped(
     for end in (0, -1):
         check_time(int(times[end]), f"{name}: A row")
     notes = list(source.notes)
-    try:
-        check_mapping(turbine, source.names, "a file", f"Turbine {turbine_id}")
-    except InputError as error:
-        notes.append(str(error))  # not a refusal: the column may come in other files
+    notes += doubtful_mappings(turbine, source.names, "a file", f"Turbine {turbine_id}")
 
     from_ns, shift_ns, end_ns = 0, 0, source.end_ns
     if (

@@ -158,7 +158,7 @@ class ModbusSource:
         answer = read(head.address, count=count, device_id=self._settings.device_id)
         if answer.isError():
             return [], answer.exception_code
-        return (answer.registers if len(answer.registers) == count else []), 0
+        return (list(answer.registers) if len(answer.registers) == count else []), 0
 
     def _answers_a_short_read(self, client: "ModbusTcpClient", block: Block) -> bool:
         """Tells a device that cannot give the whole block from one that can give nothing."""

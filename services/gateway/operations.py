@@ -6,15 +6,19 @@ from typing import TypeVar
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 # Operations in one call, at most. Few enough for a slow server to answer in time.
 _MOST_PER_CALL = 200
 _TOO_LARGE = {
-    ua.StatusCodes.BadTooManyOperations,
-    ua.StatusCodes.BadRequestTooLarge,
-    ua.StatusCodes.BadResponseTooLarge,
-    ua.StatusCodes.BadEncodingLimitsExceeded,
-    ua.StatusCodes.BadTooManyMonitoredItems,
+    StatusCodes.BadTooManyOperations,
+    StatusCodes.BadRequestTooLarge,
+    StatusCodes.BadResponseTooLarge,
+    StatusCodes.BadEncodingLimitsExceeded,
+    StatusCodes.BadTooManyMonitoredItems,
 }
 
 Asked = TypeVar("Asked")
@@ -35,9 +39,10 @@ class Operations:
 
     def __init__(self, client: Client) -> None:
         self._services = client.uaclient
-        ids = ua.ObjectIds
-        self._reads = _Limit(ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
-        self._items = _Limit(ids.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall)
+        self._reads = _Limit(ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
+        self._items = _Limit(
+            ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall
+        )
 
     async def read_limits(self) -> None:
         for limit in (self._reads, self._items):
@@ -48,7 +53,7 @@ class Operations:
 
     async def read(self, nodes: list[ua.NodeId]) -> list[ua.DataValue]:
         async def call(some: list[ua.NodeId]) -> list[ua.DataValue]:
-            return await self._services.read_attributes(some, ua.AttributeIds.Value)
+            return await self._services.read_attributes(some, AttributeIds.Value)
 
         return await _in_calls(call, nodes, self._reads, lambda code: ua.DataValue(None, code))
 
@@ -86,7 +91,7 @@ async def _in_calls(
         while some := waiting[: limit.per_call]:
             try:
                 answers += await call(some)
-            except ua.UaStatusCodeError as error:
+            except UaStatusCodeError as error:
                 if error.code not in _TOO_LARGE:
                     raise
                 if len(some) > 1:

@@ -8,6 +8,9 @@ from functools import partial
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from rotorwatch.services.gateway.collecting import Collector
 from rotorwatch.services.gateway.items import QUEUE_INTERVALS, Grant, Item, ItemFeed, ns_of
@@ -31,7 +34,7 @@ _LEAST_QUEUE = 100
 # The server's clock has been set if it goes back by this, or gains this on ours at a stroke.
 _STEP_BACK_S = 1.0
 _STEP_FORWARD_S = 30.0
-_NO_ROOM = ua.StatusCodes.BadTooManyMonitoredItems
+_NO_ROOM = StatusCodes.BadTooManyMonitoredItems
 
 
 @dataclass
@@ -123,8 +126,8 @@ class Subscriptions:
                 return one
         try:
             return await self._subscribe(publish_s)
-        except ua.UaStatusCodeError as error:
-            if error.code != ua.StatusCodes.BadTooManySubscriptions or not self._subscriptions:
+        except UaStatusCodeError as error:
+            if error.code != StatusCodes.BadTooManySubscriptions or not self._subscriptions:
                 raise
             return self._subscriptions[-1]
 
@@ -205,7 +208,7 @@ class Subscriptions:
         # Two equal samples in a row are both wanted, but not one array each time it is looked at.
         if filtered and not (feed.item.timing.on_change or feed.is_array):
             wanted.Filter = ua.DataChangeFilter(ua.DataChangeTrigger.StatusValueTimestamp)
-        value = ua.ReadValueId(NodeId=self._nodes[handle], AttributeId=ua.AttributeIds.Value)
+        value = ua.ReadValueId(NodeId=self._nodes[handle], AttributeId=AttributeIds.Value)
         return ua.MonitoredItemCreateRequest(value, ua.MonitoringMode.Reporting, wanted)
 
     async def _hasten(self, handles: list[int]) -> list[int]:
