@@ -6,8 +6,10 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 
-from rotorwatch.detectors.monitor.frames import GOOD, SECOND_NS, WINDOW_NS
+from rotorwatch.detectors.monitor.frames import GOOD, SECOND_NS, WINDOW_NS, Run
+from rotorwatch.detectors.monitor.jitter import reach_ns as monitors_reach_ns
 
 # Periods by which a sample may be moved to join the one before. Two placings of one sample then
 # lie less than half a period apart, so the monitor counts it once however it is sent again.
@@ -96,8 +98,9 @@ class Filled:
     def add(self, stretch: Stretch) -> int:
         """Returns how many of its samples lie at times that were filled before."""
         period_ns = SECOND_NS / stretch.rate_hz
-        start_ns = stretch.start_ns
-        end_ns = stretch.end_ns
+        shift_ns = self._shift_ns(stretch)
+        start_ns = stretch.start_ns + shift_ns
+        end_ns = stretch.end_ns + shift_ns
         # No sample fits into a gap of under half a period.
         slack_ns = round(period_ns / 2)
         first = stop = bisect_left(self._spans, start_ns - slack_ns, key=lambda span: span[1])
@@ -111,6 +114,15 @@ class Filled:
         self._spans[first:stop] = [(start_ns, end_ns)]
         del self._spans[:-_SPANS_KEPT]
         return round(overlap_ns / period_ns)
+
+    def _shift_ns(self, stretch: Stretch) -> int:
+        """The monitor lays an array that jitters against the one before, and loses nothing."""
+        shift_ns = self.end_ns - stretch.start_ns
+        if not shift_ns or len(stretch.values) <= 2:
+            return 0
+        run = Run(stretch.start_ns, stretch.rate_hz, np.empty(len(stretch.values)))
+        reach_ns = monitors_reach_ns(run)
+        return shift_ns if reach_ns > run.period_ns / 2 and abs(shift_ns) <= reach_ns else 0
 
 
 class Chain(msgspec.Struct):

@@ -61,6 +61,32 @@ def test_values_from_a_clock_that_steps_back_reach_the_monitor_and_are_counted(c
     assert losses(notices)["clock"] >= 118 * 50
 
 
+@pytest.mark.parametrize("given_s", [0, 0.03])
+def test_the_gateway_and_the_monitor_agree_on_what_a_jittering_clock_loses(new_fleet, given_s):
+    """Nothing, until it steps back by a minute."""
+    rng = np.random.default_rng(4)
+    timing = Timing(rate_hz=50, jitter_s=given_s)
+    fleet = new_fleet()
+    notices = Notices("test")
+    collector = Collector(notices, {}, in_order=False)
+
+    def feed(first, stop):
+        """The samples that the monitor counts, and those that it finds in conflict."""
+        frames = []
+        for seconds, values in seconds_of_load(first, stop, rng, 0.03):
+            collector.add(KEY, timing, Reading(START_NS + round(seconds * 1e9), values))
+            frames += collector.take()[0] if rng.random() < 0.7 else []
+        receipts = fleet.ingest("T01", frames + collector.take()[0]).results
+        return sum(one.counted for one in receipts), sum(one.conflicting for one in receipts)
+
+    assert feed(10, 200) == (190 * 50, 0)
+    assert not losses(notices)
+    counted, conflicting = feed(140, 250)
+    assert conflicting
+    assert counted == pytest.approx(50 * 50, abs=5)
+    assert sum(losses(notices).values()) == pytest.approx(60 * 50, abs=5)
+
+
 def test_other_values_for_the_same_time_are_not_dropped_as_repeats():
     frames, notices, _ = collect([(0, 1.0), (0, 1.0), (0, 2.0)], Timing(rate_hz=1))
     assert [frame.lead.tolist() for frame in frames] == [[1], [2]]

@@ -1,12 +1,15 @@
 """OPC UA's and Sparkplug's JSON over MQTT. The codes are those of OPC UA's StatusCode table."""
 
 import json
+from contextlib import suppress
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from rotorwatch.detectors.monitor.frames import BAD, GOOD, UNCERTAIN
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.config.farm import load_farm
+from rotorwatch.services.config.farm import Farm, load_farm
 from rotorwatch.services.gateway.messages import Messages
 from rotorwatch.services.gateway.notices import Notices
 from rotorwatch.services.gateway.settings import MqttSettings
@@ -155,3 +158,28 @@ def test_sparkplugs_typed_and_null_values_are_read(read):
 def test_a_sparkplug_metric_with_only_an_alias_is_refused_with_what_to_do(read):
     with pytest.raises(InputError, match="Turn aliases off"):
         read({"timestamp": MS, "metrics": [{"alias": 4, "value": 12.5}]})
+
+
+KEYS = ["power", "Value", "Body", "Type", "UaType", "Status", "StatusCode", "Code", "Symbol"]
+KEYS += ["Messages", "Payload", "MessageType", "DataSetWriterId", "metrics", "name", "alias"]
+KEYS += ["properties", "Quality", "keys", "values", "intValue", "datatype", "isNull", "time"]
+LEAVES = st.sampled_from([None, True, 0, 3, 19, 12.5, FAILURE, "", "²", "power", "Bad", ISO])
+
+
+@settings(max_examples=300)
+@given(
+    st.recursive(
+        LEAVES,
+        lambda inner: (
+            st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(KEYS), inner, max_size=5)
+        ),
+        max_leaves=12,
+    )
+)
+def test_any_mixture_of_these_keys_is_read_or_refused_with_a_cause(document):
+    own = MqttSettings(host="broker", topic="#", turbine="T01", rate_hz=1)
+    messages = Messages(own, Patchboard(Farm()), Notices("test"), {})
+    for whole in (document, {"time": ISO, "power": document}):
+        with suppress(InputError):
+            messages.read("plant", json.dumps(whole).encode(), 0)
+    assert all(list(frame.channels) == ["power"] for frame in messages.take()[0])
