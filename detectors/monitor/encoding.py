@@ -23,6 +23,7 @@ _PLAIN, _DEFLATED = 0, 1
 _HEADER_BYTES = 2
 _SUM_BYTES = 4
 _CRC_POLYNOMIAL = 0xEDB88320  # zlib's, with the lowest bit first
+_MOST_BYTES_TRIED = 2**14  # trying each bit of so many takes several seconds
 
 Stored = TypeVar("Stored")
 
@@ -66,7 +67,36 @@ def protected(data: bytes) -> bytes:
 
 
 def corrected(data: bytes) -> bytes | None:
-    """The record as it was written, if it has checksums and only one bit of it has flipped."""
+    """The record as it was written, if only one bit of it has flipped and that can be shown."""
+    return _corrected_by_crc(data) or _corrected_by_trial(data)
+
+
+def _corrected_by_trial(data: bytes) -> bytes | None:
+    """For a compressed record of format 1, which has only zlib's sum. Each bit is tried, and the
+    result is taken only if no other one passes."""
+    if not _HEADER_BYTES < len(data) <= _MOST_BYTES_TRIED:
+        return None
+    header = bytes([_WITHOUT_CHECKSUM, _DEFLATED])
+    payload = bytearray(data[_HEADER_BYTES:])
+    if data[:_HEADER_BYTES] != header:
+        return header + payload if _inflated(payload) is not None else None
+    passing: dict[bytes, bytes] = {}
+    for bit in range(8 * len(payload)):
+        payload[bit // 8] ^= 1 << bit % 8
+        if (content := _inflated(payload)) is not None:
+            passing[content] = header + payload
+        payload[bit // 8] ^= 1 << bit % 8
+    return next(iter(passing.values())) if len(passing) == 1 else None
+
+
+def _inflated(payload: bytearray) -> bytes | None:
+    try:
+        return zlib.decompress(payload)
+    except zlib.error:
+        return None
+
+
+def _corrected_by_crc(data: bytes) -> bytes | None:
     stored_crc = int.from_bytes(data[-_SUM_BYTES:], "little")
     covered = with_crc(data[:-_SUM_BYTES], stored_crc)
     if covered is None or len(covered) <= _HEADER_BYTES or covered[0] != FORMAT_VERSION:

@@ -11,6 +11,8 @@ import typer
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.cli import (
     average,
+    backups,
+    checking,
     cluster,
     derating,
     drafting,
@@ -55,6 +57,9 @@ app.command()(live.serve)
 app.command()(monitoring.status)
 app.command()(reporting.report)
 app.command("roll-up")(rolling.roll_up)
+app.command()(checking.check)
+app.command()(backups.backup)
+app.command()(backups.restore)
 app.command()(cluster.worker)
 app.command()(gateway.gateway)
 app.command()(cluster.publish)

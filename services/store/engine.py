@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
-from sqlalchemy.pool import NullPool
+from sqlalchemy.pool import NullPool, QueuePool
 
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.config.secrets import find_secret
@@ -72,8 +72,12 @@ def sqlite_file_at(location: str) -> Path | None:
     return Path(url.database or "") if url.get_backend_name() == "sqlite" else None
 
 
-def reading_engine(file: Path) -> Engine:
-    """For an SQLite file that must not or cannot be changed, and so is not migrated."""
+def reading_engine(file: Path, keep_open: bool = False) -> Engine:
+    """For an SQLite file that must not or cannot be changed, and so is not migrated.
+
+    How to read it depends on whether a writer has it open, so each read connects anew, unless the
+    caller has the file to itself and says `keep_open`.
+    """
 
     def connect() -> sqlite3.Connection:
         connection = connect_to_read(file)
@@ -84,11 +88,10 @@ def reading_engine(file: Path) -> Engine:
             raise
         return connection
 
-    # No connection is kept, since how to read the file depends on whether a writer has it open.
     engine = create_engine(
         URL.create("sqlite", database=str(file)),
         creator=connect,
-        poolclass=NullPool,
+        poolclass=QueuePool if keep_open else NullPool,
         execution_options={"read_only": True},
     )
     event.listen(engine, "begin", _begin_sqlite)

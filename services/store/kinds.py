@@ -112,15 +112,19 @@ class Kind:
         except DamagedRecordError as error:
             raise DamagedTurbineError(self.damage(turbine, self.place_of(row), error)) from None
 
+    def verify(self, content: Any, checksum: int | None) -> None:
+        """Raises DamagedRecordError unless it is sound."""
+        if self.checksum is None:
+            verify(content, self.holds)
+        elif not is_intact(content, checksum):
+            raise DamagedRecordError("its checksum does not match")
+        else:
+            _check_form(self, content)
+
     def damage_in(self, turbine: str, row: Any) -> Damage | None:
-        content = getattr(row, self.column.name)
+        checksum = None if self.checksum is None else getattr(row, self.checksum.name)
         try:
-            if self.checksum is None:
-                verify(content, self.holds)
-            elif not is_intact(content, getattr(row, self.checksum.name)):
-                raise DamagedRecordError("its checksum does not match")
-            else:
-                _check_form(self, content)
+            self.verify(getattr(row, self.column.name), checksum)
         except DamagedRecordError as error:
             return self.damage(turbine, self.place_of(row), error)
         return None
