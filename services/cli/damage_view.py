@@ -28,6 +28,9 @@ def status_unless_damaged(fleet: "Fleet", turbine: str) -> "TurbineStatus | None
 def end_with_damage(fleet: "Fleet", turbines: Collection[str]) -> None:
     """Names what is known to be damaged of these turbines, or of the database, and then exits with
     a status other than 0. Returns if nothing is."""
+    from rotorwatch.services.store.patrol import Patrol
+
+    Patrol(fleet.store).step()
     health = fleet.store.health
     health.check_small_file()
     damaged = [damage for damage in fleet.damaged() if damage.turbine in turbines]

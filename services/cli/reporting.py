@@ -73,7 +73,9 @@ def report(
         with progress() as advance:
             histories = _histories(fleet, names, partial(advance, "Reading"))
             drawing = partial(advance, "Drawing")
-            page = page_of(histories, datetime.now(UTC), drawing) if histories else None
+            shown = {history.status.id for history in histories}
+            left_out = [d.message for d in fleet.damaged() if d.turbine in {*names} - shown]
+            page = page_of(histories, datetime.now(UTC), drawing, left_out) if histories else None
         if page:
             _write(page, out, histories, sheets, overwrite)
             _show(histories, out, tables, sheets, as_json)

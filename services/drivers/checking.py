@@ -10,7 +10,7 @@ from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import OVER_HTTP, Fleet
 from rotorwatch.services.drivers.settings import settle
 from rotorwatch.services.store.database import Store
-from rotorwatch.services.store.kinds import SETTINGS, Damage
+from rotorwatch.services.store.kinds import SETTINGS, Damage, misfit
 from rotorwatch.services.store.repair import Repair, repair
 
 Progress = Callable[[str, int, int], None]
@@ -41,10 +41,11 @@ def check(fleet: Fleet, turbines: Sequence[str], repairing: bool, progress: Prog
     findings.corruption = fleet.store.health.corruption
     # Writing to a corrupt file can spread the harm.
     repairing = repairing and not findings.corruption
+    waiting = fleet.store.backlog.waiting() if repairing else {}
     for number, turbine in enumerate(turbines):
         progress("Checking", number, len(turbines))
         found = _search(fleet, turbine)
-        if repairing and (found.damaged or found.unprotected):
+        if repairing and (found.damaged or found.unprotected or turbine in waiting):
             progress("Repairing", number, len(turbines))
             _repair(fleet, turbine, found.damaged, findings)
             found = _search(fleet, turbine)
@@ -61,6 +62,11 @@ def _search(fleet: Fleet, turbine: str) -> Findings:
         found.records += page.records
         found.unprotected += page.unprotected
         found.damaged += page.damaged
+    if found.damaged:
+        return found
+    with fleet.store.snapshot(turbine) as snapshot:
+        if snapshot.checkpoint.held.keys() != snapshot.windows_with_samples():
+            found.damaged.append(misfit(turbine, "its held samples do not match its checkpoint"))
     if not found.damaged and fleet.status_if_sound(turbine) is None:
         found.damaged += [damage for damage in fleet.damaged() if damage.turbine == turbine]
     return found

@@ -18,7 +18,7 @@ from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.services.drivers.cycle import QUICK_WINDOWS, feed
 from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.store.database import Store
-from rotorwatch.services.store.kinds import Damage, DamagedTurbineError
+from rotorwatch.services.store.kinds import Damage, DamagedTurbineError, misfit
 from rotorwatch.services.store.snapshot import LongHistoryError, Snapshot
 
 _BEING_FOLDED = (
@@ -108,10 +108,7 @@ class Statuses:
         except Exception as error:
             if turbine not in self._failed:
                 log.exception("Turbine %s cannot be assessed.", turbine)
-            message = f"Turbine {turbine} cannot be assessed. Run `rotorwatch check`."
-            self._failed[turbine] = Damage(
-                turbine=turbine, record="unknown", place=(), cause=repr(error), message=message
-            )
+            self._failed[turbine] = misfit(turbine, repr(error))
         self._known.pop(turbine, None)
         return None
 

@@ -285,6 +285,12 @@ PAGES = "pages"
 """The `record` of a Damage where the database itself cannot read a turbine's rows."""
 
 
+def misfit(turbine: str, cause: str) -> Damage:
+    """For a turbine whose records are each sound, as far as is known, and do not fit together."""
+    message = f"Turbine {turbine} cannot be assessed. Run `rotorwatch check`."
+    return Damage(turbine=turbine, record="unknown", place=(), cause=cause, message=message)
+
+
 def damaged_pages(turbine: str, cause: object) -> Damage:
     message = (
         f"Turbine {turbine} cannot be read: the database is corrupt ({cause}). "

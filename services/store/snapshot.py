@@ -87,6 +87,10 @@ class Snapshot:
         """The first of the frames that wait to be counted."""
         return first_kept(self._connection, self.turbine) if self.last_kept else None
 
+    def windows_with_samples(self) -> set[int]:
+        query = select(held_samples.c.window_ns).filter_by(turbine=self.turbine).distinct()
+        return set(self._connection.scalars(query))
+
     def samples(self, window_ns: int) -> list[Samples]:
         query = (
             kinds.HELD_SAMPLES.select(self.turbine)
