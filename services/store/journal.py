@@ -1,11 +1,9 @@
-"""What has happened to a farm by the wall clock: events, their delivery, and operators' actions."""
+"""What has happened to a farm by the wall clock: events, and operators' actions."""
 
-import time
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from msgspec.structs import replace
-from sqlalchemy import Engine, Executable, delete, func, insert, select, tuple_
+from sqlalchemy import Engine, delete, func, insert, select, tuple_
 
 from rotorwatch.detectors.monitor.encoding import encode
 from rotorwatch.services.store.damage import DamageRegister
@@ -18,11 +16,9 @@ from rotorwatch.services.store.kinds import (
     AlertVerb,
     DamagedTurbineError,
 )
-from rotorwatch.services.store.schema import actions, copies, deliveries, events
+from rotorwatch.services.store.schema import actions, copies, events
 
 __all__ = ["Action", "AdviceVerb", "AlertVerb", "Event", "Journal"]
-
-_NO_TURBINE = ""
 
 
 @dataclass(frozen=True)
@@ -86,69 +82,19 @@ class Journal:
             events.c.turbine == turbine, events.c.kind == kind, place > after
         )
         in_order = query.order_by(events.c.version, events.c.place)
-        return self.read_events(in_order.limit(most), whole=True)
-
-    def first_seen_ns(self, hook: str) -> int:
-        """A new webhook is not sent the past."""
-        own = deliveries.c.hook == hook, deliveries.c.turbine == _NO_TURBINE
-        with writing(self.engine).begin() as connection:
-            take_turns(connection)
-            if (seen_ns := connection.scalar(select(deliveries.c.version).where(*own))) is None:
-                row = {"hook": hook, "turbine": _NO_TURBINE, "place": 0}
-                connection.execute(
-                    insert(deliveries), row | {"version": (seen_ns := time.time_ns())}
-                )
-        return int(seen_ns)
-
-    def undelivered(
-        self, hook: str, kinds: Collection[str], since_ns: int, most: int
-    ) -> list[Event]:
-        """Each turbine's in the order of its transactions, which no clock can upset."""
-        done = (deliveries.c.hook == hook) & (deliveries.c.turbine == events.c.turbine)
-        later = tuple_(events.c.version, events.c.place) > tuple_(
-            deliveries.c.version, deliveries.c.place
-        )
-        query = (
-            select(events)
-            .outerjoin(deliveries, done)
-            .where(events.c.at_ns >= since_ns, events.c.kind.in_(kinds))
-            .where(deliveries.c.version.is_(None) | later)
-        )
-        return self.read_events(query.order_by(*events.primary_key).limit(most))
-
-    def delivered(self, hook: str, event: Event) -> None:
-        own = deliveries.c.hook == hook, deliveries.c.turbine == event.turbine
-        row = {
-            "hook": hook,
-            "turbine": event.turbine,
-            "version": event.version,
-            "place": event.place,
-        }
-        with writing(self.engine).begin() as connection:
-            take_turns(connection)
-            connection.execute(delete(deliveries).where(*own))
-            connection.execute(insert(deliveries), row)
-
-    def read_events(self, query: Executable, whole: bool = False) -> list[Event]:
-        """Of a query for whole rows of `events`. A damaged one is passed over and its turbine
-        named, unless the list must be `whole`."""
-        with self.engine.connect() as connection:
-            rows = connection.execute(query).all()
-        found = []
-        for row in rows:
-            if damage := EVENT.damage_in(row.turbine, row):
-                self._damage.note(damage)
-                if whole:
+        with self._damage.noting(turbine), self.engine.connect() as connection:
+            rows = connection.execute(in_order.limit(most)).all()
+            for row in rows:
+                if damage := EVENT.damage_in(turbine, row):
                     raise DamagedTurbineError(damage)
-                continue
-            found.append(
-                Event(
-                    turbine=row.turbine,
-                    version=row.version,
-                    place=row.place,
-                    at_ns=row.at_ns,
-                    kind=row.kind,
-                    data=row.data,
-                )
+        return [
+            Event(
+                turbine=turbine,
+                version=row.version,
+                place=row.place,
+                at_ns=row.at_ns,
+                kind=row.kind,
+                data=row.data,
             )
-        return found
+            for row in rows
+        ]
