@@ -79,6 +79,7 @@ def _status(turbine: Turbine, kind: ModeKind, latest: LatestMode, watch: ModalWa
         conditions.rotor_speed_rpm,
         conditions.pitch_deg,
         " ".join(filter(None, notes)) or None,
+        shift_peaks=mode.peaks if mode else [],
     )
 
 
