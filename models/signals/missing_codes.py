@@ -46,9 +46,9 @@ integers lie beyond it, as do netCDF's 9.97e36 and float32's largest, however th
 # Codes are compared as 32-bit floats, since -99.99 comes out of one as -99.98999786.
 _AS_FLOAT32 = np.array(CODES, np.float32)
 # Every value of every file is looked up, so a hash of its bits first rules nearly all of them out.
-_BUCKETS = 65521  # a prime
-_HAS_CODE = np.zeros(_BUCKETS, bool)
-_HAS_CODE[_AS_FLOAT32.view(np.uint32) % _BUCKETS] = True
+_HASH_FACTOR = np.uint32(2654435761)  # 2³² over the golden ratio, which spreads like bits apart
+_HASH_BITS = 16
+_BLOCK = 2**15  # values, which stay in the processor's cache
 
 # Where a role's range is narrower than plus or minus `Role.plausible`, in its standard unit.
 # These only decide whether a code is one. No other value is ever dropped for lying outside them.
@@ -67,13 +67,24 @@ _MOST_POWER_OVER_RATED = 1.5
 _MOST_MOMENT_KNM_PER_KW = 100.0
 
 
+def _hash(rounded: NDArray[np.float32]) -> NDArray[np.uint32]:
+    return np.asarray(rounded.view(np.uint32) * _HASH_FACTOR >> (32 - _HASH_BITS))
+
+
+_HAS_CODE = np.zeros(2**_HASH_BITS, bool)
+_HAS_CODE[_hash(_AS_FLOAT32)] = True
+
+
 def is_code(values: Floats) -> Flags:
     """Which values are one of `CODES`, or `HUGE`. Many of them may still be measurements."""
-    rounded = _as_float32(values)
-    found = np.asarray(_HAS_CODE.take(rounded.view(np.uint32) % _BUCKETS))
-    if found.any():
-        found[found] = np.isin(rounded[found], _AS_FLOAT32)
-    return np.asarray(found | (np.abs(rounded) >= HUGE))
+    flat = np.ravel(values)
+    found = np.empty(len(flat), bool)
+    for first in range(0, len(flat), _BLOCK):
+        rounded = _as_float32(flat[first : first + _BLOCK])
+        found[first : first + _BLOCK] = np.abs(rounded) >= HUGE
+        if len(places := np.flatnonzero(_HAS_CODE.take(_hash(rounded)))):
+            found[first + places] |= (rounded[places, None] == _AS_FLOAT32).any(axis=1)
+    return found.reshape(np.shape(values))
 
 
 def _as_float32(values: ArrayLike) -> NDArray[np.float32]:

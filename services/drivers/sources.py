@@ -18,7 +18,6 @@ from rotorwatch.models.signals.axes import TOWER_MOMENT, VECTORS, WINDS_ALONG_X,
 from rotorwatch.models.signals.roles import fold_name
 from rotorwatch.models.signals.units import find_unit
 from rotorwatch.models.turbine.installation import Turbine
-from rotorwatch.services.drivers.mapping import check_mapping as check_mapping
 from rotorwatch.services.readers.files import record_of
 from rotorwatch.services.readers.record import ReadOptions, Record
 from rotorwatch.services.readers.sampling import Segment, ending_by, runs_of, segments

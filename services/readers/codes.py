@@ -40,10 +40,20 @@ def numeric_column(
     missing = _impossible(name, unit, role, values, suspects)
     other_places = np.flatnonzero(~suspects & ~np.isnan(values))
     others = values[other_places]
+    lowest = float(others.min()) if len(others) else 0.0
+    highest = float(others.max()) if len(others) else 0.0
     open_places = np.flatnonzero(suspects & ~missing)
     rounded = values[open_places].astype(np.float32)
     for code in np.unique(rounded):
-        suspect = _Suspect(float(code), open_places[rounded == code], others, other_places, role)
+        suspect = _Suspect(
+            code=float(code),
+            places=open_places[rounded == code],
+            others=others,
+            other_places=other_places,
+            lowest=lowest,
+            highest=highest,
+            role=role,
+        )
         missing[suspect.coded_places()] = True
     codes, counts = np.unique(values[missing & np.isfinite(values)], return_counts=True)
     for code, count in list(zip(codes, counts, strict=True))[:_MOST_NOTES]:
@@ -82,17 +92,19 @@ class _Suspect:
     places: Integers
     others: Floats
     other_places: Integers
+    lowest: float
+    highest: float
     role: Role | None
 
     def coded_places(self) -> Integers:
         """The rows at which it is no measurement."""
         if self._is_ordinary or self._is_set_point:
             coded = np.full(len(self.places), self._stands_far_apart())
-        elif len(self.others) == 0 or np.ptp(self.others) == 0 or self._lies_outside():
+        elif self.lowest == self.highest or self._lies_outside():
             coded = np.ones(len(self.places), bool)
         else:
             coded = self._spikes() | self._piled_up()
-        return self.places[coded]
+        return np.asarray(self.places[coded])
 
     @property
     def _is_ordinary(self) -> bool:
@@ -107,7 +119,7 @@ class _Suspect:
             return False
         if len(self.others) == 0:
             return self.code >= 9999 and not self._is_ordinary
-        if self.code <= _FAR_LARGER * np.abs(self.others).max():
+        if self.code <= _FAR_LARGER * max(-self.lowest, self.highest):
             return False
         return not self._is_ordinary or len(np.unique(self.others)) >= _VARIED
 
@@ -122,9 +134,11 @@ class _Suspect:
 
     def _lies_outside(self) -> bool:
         """Whether it is clear of all other values, and the signal does not lead up to it."""
-        others = self.others if self.code > self.others.max() else -self.others
-        beyond = max(self.code - self.others.max(), self.others.min() - self.code)
-        clear = np.ptp(others) / 10
+        beyond = max(self.code - self.highest, self.lowest - self.code)
+        if beyond <= 0:
+            return False
+        others = self.others if self.code > self.highest else -self.others
+        clear = (self.highest - self.lowest) / 10
         if len(others) > 2 * _TAIL:
             clear = min(clear, np.ptp(np.partition(others, -_TAIL)[-_TAIL:]))
         if beyond <= clear:
@@ -154,8 +168,10 @@ class _Suspect:
         apart = np.abs(self.others - self.code)
         next_to_it = apart[apart <= _BESIDE]
         by_chance = np.count_nonzero(np.abs(next_to_it - next_to_it.round()) < 1e-4) / (2 * _BESIDE)
-        repeats = len(self.others) / len(np.unique(self.others)) - 1
-        return none if len(self.places) <= 1 + _TOO_OFTEN * max(by_chance, repeats) else self._rough
+        if len(self.places) <= 1 + _TOO_OFTEN * by_chance:
+            return none
+        repeats = len(self.others) / len(np.unique(self.others)) - 1  # as in a coarse signal
+        return none if len(self.places) <= 1 + _TOO_OFTEN * repeats else self._rough
 
 
 @dataclass(frozen=True)

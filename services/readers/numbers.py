@@ -43,7 +43,8 @@ def parse_numbers(cells: pl.Series, decimal_comma: bool | None) -> pl.Series:
         .str.replace("−", "-", literal=True)
         .str.replace(r"(\d)[dD]([-+]?\d)", "${1}e${2}")
     )
-    text = text.str.replace_all(r"(\d)['’ \xa0\u202f](\d{3})", "${1}${2}")
+    for _ in range(2):  # neighbouring groups share a digit, so one pass joins every other pair
+        text = text.str.replace_all(r"(\d)['’ \xa0\u202f](\d{3})", "${1}${2}")
     if decimal_comma is not None:
         grouped, mark = (_GROUPED_BY_DOTS, ".") if decimal_comma else (_GROUPED_BY_COMMAS, ",")
         ungrouped = text.str.replace_all(mark, "", literal=True)

@@ -108,6 +108,11 @@ def test_every_command_warns_of_a_code(cli, line):
     assert "-7999 counts as missing" in " ".join(ran.err.split())
 
 
+def test_a_code_written_with_spaces_between_its_thousands_is_one_too(cli):
+    Path("a.csv").write_text("time;gauge\n0;1\n1;5\n2;-2 147 483 648\n3;2\n")
+    assert cli("fatigue", "a.csv", "--channel", "gauge", "--json").json["gauge"]["missing"] == 1
+
+
 def test_a_masts_codes_do_not_reach_its_mean(cli):
     wind_ms = [7.0, 7.1, -99.99, -99.99, 7.4, 7.5]
     write_csv(Path("mast.csv"), {"wind_speed": wind_ms, "WS_80m": wind_ms}, 1 / 600)
