@@ -75,12 +75,14 @@ class HeldWindows:
         return self._window(window_ns).spans.get(channel, [])
 
     def new_values(self, channel: str, run: Run) -> int:
-        """How many of a run's values `take` would keep."""
-        return sum(
-            present(part)
-            for window_ns, cut in run.by_window()
-            for part in unseen(cut, self.spans(window_ns, channel))
-        )
+        """How many of a run's values lie at times that have none. One beside a mark may be known
+        to the window on its other side."""
+        parts = [run]
+        first_ns = (run.start_ns - round(run.period_ns)) // WINDOW_NS * WINDOW_NS
+        for window_ns in range(first_ns, run.end_ns + 1, WINDOW_NS):
+            spans = self.spans(window_ns, channel)
+            parts = [new for part in parts for new in unseen(part, spans)]
+        return sum(map(present, parts))
 
     def contradicts(self, block: Block, reach_ns: float = 0.0) -> bool:
         """Whether it has other values than were counted at its times, give or take `reach_ns`."""
@@ -184,7 +186,14 @@ class HeldWindows:
             for window_ns in older
             if not _covered(window_ns, held[window_ns].spans, expected)
         ]
-        waiting = unfinished[-_MOST_UNFINISHED:]
+        live = sorted(held)[-self._turbine.held_windows :]
+
+        def claim_to_stay(window_ns: int) -> tuple[bool, bool]:
+            """No backlog pushes out the live windows, nor one logger's whole ones the broken."""
+            spans = held[window_ns].spans
+            return window_ns in live, not _covered(window_ns, spans, expected.intersection(spans))
+
+        waiting = sorted(unfinished, key=claim_to_stay)[-_MOST_UNFINISHED:]
         for window_ns in older:
             if held[window_ns].open:
                 self._close(window_ns)

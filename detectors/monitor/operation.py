@@ -27,6 +27,8 @@ _NEVER_FEATHERED_POWER = 0.5  # more than a period that is half stopped can aver
 # A turbine at rest draws power. One that gives some, but under this share of what the wind offers,
 # has its power in MW, or as a share or a percentage of the rating.
 _TOO_LITTLE_FOR_THE_WIND = 0.03
+# One that seems to draw over this share of it has the opposite sign for production.
+_MOST_DRAWN = 0.7
 
 # A slower or a shorter record of the wind shows only part of the turbulence.
 _TURBULENT_HZ = 0.2
@@ -71,10 +73,11 @@ def doubted_signs(turbine: Turbine, means: Records) -> dict[str, Flags]:
     windy = (curve.cut_in_ms <= wind_ms) & (wind_ms <= curve.cut_out_ms)
     least_kw = np.minimum(_TOO_LITTLE_FOR_THE_WIND * offered_kw, idle_kw(turbine))
     too_little = windy & (power_kw > 0) & (power_kw <= least_kw)
-    wrong_sign = power_kw < -working_kw(turbine)
+    most_drawn_kw = np.minimum(_MOST_DRAWN * offered_kw, working_kw(turbine))
+    wrong_sign = windy & (-power_kw > np.maximum(most_drawn_kw, idle_kw(turbine)))
     return {
         "power": (too_little | wrong_sign) & ~at_rest & ~feathered,
-        "rotor_speed": at_rest & (power_kw > working_kw(turbine)),
+        "rotor_speed": at_rest & (power_kw > idle_kw(turbine)),
         "pitch": feathered & (power_kw > _NEVER_FEATHERED_POWER * rated_kw),
     }
 
