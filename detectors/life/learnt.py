@@ -6,17 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.detectors.life.account import SLOWEST_HZ
-from rotorwatch.detectors.life.modelled import SLOPES
+from rotorwatch.detectors.life.modelled import dels_of
 from rotorwatch.detectors.life.periods import window_periods
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.summary import WindowSummary
-from rotorwatch.detectors.rainflow import RainflowCounter
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError
-from rotorwatch.models.loads.learning import binned_mean, learn_load
+from rotorwatch.models.loads.learning import binned_mean, lean_of, learn_load
 from rotorwatch.models.loads.site import Site
 from rotorwatch.models.loads.spectra import Lookup
-from rotorwatch.models.loads.tables import PRODUCING, SIZES, STATES, LoadTables, Periods, StateTable
+from rotorwatch.models.loads.tables import (
+    CHANGING,
+    PRODUCING,
+    SIZES,
+    STATES,
+    LoadTables,
+    Periods,
+    StateTable,
+)
 from rotorwatch.models.turbine.installation import Turbine
 
 _WHOLE_S = 540.0
@@ -55,18 +62,17 @@ def samples_of(window: WindowSummary, plan: Plan) -> Iterable[Sample]:
         load, found = tables and tables.name_for(name), window.statistics.get(name)
         sound = count.observed_s >= _WHOLE_S and count.pieces[0].rate_hz >= SLOWEST_HZ
         if load and found and periods and sound and plan.tracks[name].bearing is None:
-            counter = RainflowCounter(SLOPES.values())
-            for summary in count.summaries():
-                counter.merge(summary)
-            sizes = {k: counter.equivalent_load(m, count.observed_s) for k, m in SLOPES.items()}
+            steady = bool(periods.state[0] != CHANGING)
+            sizes = dels_of(list(count.summaries()), count.observed_s, steady)
             if all(sizes.values()):
                 figures = sizes | {"range": found.maximum - found.minimum, "mean": found.mean}
+                figures["lean"] = lean_of(found.minimum, found.mean, found.maximum)
                 yield Sample(load, window.start_ns, periods, figures)
 
 
 def _joined(samples: Sequence[Sample]) -> tuple[Periods, dict[str, Floats]]:
     columns = zip(*(vars(sample.periods).values() for sample in samples), strict=True)
-    seen = {key: np.array([s.figures[key] for s in samples]) for key in ("mean", *SIZES)}
+    seen = {key: np.array([s.figures[key] for s in samples]) for key in samples[0].figures}
     return Periods(*map(np.concatenate, columns)), seen
 
 

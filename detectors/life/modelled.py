@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rotorwatch.detectors.rainflow import RainflowCounter
+from rotorwatch.detectors.rainflow.summary import RainflowSummary
 from rotorwatch.models.arrays import Floats
-from rotorwatch.models.loads.learning import along_wind, blank_table, learn_load
+from rotorwatch.models.fatigue.weights import equivalent_range
+from rotorwatch.models.loads.learning import along_wind, blank_table, lean_of, learn_load
 from rotorwatch.models.loads.site import UNKNOWN_SITE
-from rotorwatch.models.loads.tables import SIZES, STATES, LoadTables, Periods, StateTable
+from rotorwatch.models.loads.tables import CHANGING, SIZES, STATES, LoadTables, Periods, StateTable
 from rotorwatch.models.turbine.campaign import DURATION_S, Trial, table_winds, trials
 from rotorwatch.models.turbine.controller import Plant
 
@@ -22,17 +24,43 @@ _LEAST = 1e-3  # kNm: a load that stands still has no logarithm
 Seen = dict[str, dict[str, float]]
 
 
-def figures_of(values: Floats, duration_s: float) -> dict[str, float]:
+def dels_of(
+    summaries: Sequence[RainflowSummary], duration_s: float, steady: bool
+) -> dict[str, float]:
+    """The DELs that a table keeps of one period.
+
+    Counted alone, a period leaves its largest swings as half cycles. In an unbroken record its
+    neighbours close them, which adds some percent to the damage. So a `steady` period is taken as
+    what it adds when it follows itself. A start or a stop is half a cycle in any record.
+    """
+    counter = RainflowCounter(SLOPES.values())
+    passes = [np.zeros(len(SLOPES))]
+    for _ in range(2 if steady else 1):
+        for summary in summaries:
+            counter.merge(summary)
+        passes.append(np.array(list(counter.weighted_sums().values())))
+    added = np.maximum(passes[-1] - passes[-2], 0.0).tolist()
+    return {
+        name: equivalent_range(weighted_sum, slope, duration_s)
+        for (name, slope), weighted_sum in zip(SLOPES.items(), added, strict=True)
+    }
+
+
+def figures_of(values: Floats, duration_s: float, steady: bool = False) -> dict[str, float]:
     counter = RainflowCounter(SLOPES.values())
     counter.update(values)
-    sizes = {name: counter.equivalent_load(slope, duration_s) for name, slope in SLOPES.items()}
+    sizes = dels_of([counter.summary()], duration_s, steady)
     sizes["range"] = float(np.ptp(values))
-    return {name: max(size, _LEAST) for name, size in sizes.items()} | {"mean": values.mean()}
+    figures = {name: max(size, _LEAST) for name, size in sizes.items()}
+    figures["mean"] = float(values.mean())
+    figures["lean"] = lean_of(float(values.min()), figures["mean"], float(values.max()))
+    return figures
 
 
 def observe(plant: Plant, trial: Trial) -> Seen:
     channels = trial.run(plant)
-    seen = {name: figures_of(channels[name], DURATION_S) for name in _LOADS}
+    steady = trial.state != CHANGING
+    seen = {name: figures_of(channels[name], DURATION_S, steady) for name in _LOADS}
     for name, other in _PAIRS.items():
         seen[name]["correlation"] = float(np.corrcoef(channels[name], channels[other])[0, 1])
     return seen | {"wind_speed": {"std": float(channels["wind_speed"].std())}}

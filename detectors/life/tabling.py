@@ -109,8 +109,9 @@ def swings(spectra: Spectra, weights: tuple[Weight, ...]) -> tuple[Floats, Float
     """Each period's lowest and highest load in turn, and the sums of those swings alone. Counting
     the first gives the second, and beyond it what the changes from period to period add."""
     ranges = spectra.range
-    extremes = spectra.mean[:, None] + np.outer(ranges, (-0.5, 0.5))
-    return extremes.ravel(), sums_of(ranges, spectra.mean, weights)
+    middles = spectra.mean + spectra.offset
+    extremes = middles[:, None] + np.outer(ranges, (-0.5, 0.5))
+    return extremes.ravel(), sums_of(ranges, middles, weights)
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import logsumexp
 
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.loads.site import Site
@@ -14,7 +15,9 @@ from rotorwatch.models.loads.tables import SIZES, LoadTable, Periods, Row, State
 # step, and on the exponent itself.
 _LEVEL_STEP, _EXPONENT_STEP, _EXPONENT = 0.3, 1.0, 0.02
 _WILD, _WILD_MEDIANS, _PASSES = math.log(4), 7.0, 4  # a wild period is beyond both
-_POOLED = 10.0  # periods' worth of all winds' scatter in that at each
+# The weight of a period in the scatter at the next wind to its own, and at all others. The second
+# only serves winds that were not seen: the wide scatter of light winds says nothing of a gale.
+_NEXT_WIND, _FAR_WIND = 0.3, 1e-6
 
 
 def _hats(winds_ms: Sequence[float], wind_ms: Floats) -> Floats:
@@ -30,11 +33,30 @@ def _rounded(values: Floats, form: str = ".4g") -> Row:
     return tuple(float(format(value, form)) + 0.0 for value in values)
 
 
+def lean_of(lowest: float, mean: float, highest: float) -> float:
+    """How far the middle of a period's extremes lies over its mean, as a share of their range."""
+    return ((lowest + highest) / 2 - mean) / (highest - lowest) if highest > lowest else 0.0
+
+
 def along_wind(winds_ms: Sequence[float], wind_ms: Floats, values: Floats) -> Floats:
     """A broken line through the values, which runs on level where there are none."""
     hats = _hats(winds_ms, wind_ms)
     normal = hats.T @ hats + _LEVEL_STEP * _steps(len(winds_ms))
     return np.asarray(np.linalg.solve(normal, hats.T @ values), np.float64)
+
+
+def _lift(hats: Floats, seen: Floats, fitted: Floats, power: float) -> Floats:
+    """What to add to a fitted logarithm at each wind, for its mean to be right in a power.
+
+    First the scatter round each wind sets it (Duan's smearing estimate). That takes the scatter to
+    be the same in all weather, so one last factor makes the periods' total just what was seen.
+    """
+    size = hats.shape[1]
+    neighbours = np.eye(size) + _NEXT_WIND * (np.eye(size, k=1) + np.eye(size, k=-1))
+    weights = hats @ neighbours + _FAR_WIND
+    smear = np.log(weights.T @ np.exp(power * (seen - fitted)) / weights.sum(axis=0))
+    shortfall = logsumexp(power * seen) - logsumexp(power * fitted + hats @ smear)
+    return np.asarray((smear + shortfall) / power)
 
 
 def learn_load(
@@ -44,8 +66,7 @@ def learn_load(
     table `before`, which so gives the shape in weather that was not seen.
 
     The logarithms are fitted by least squares, without periods so wild that a gauge must have
-    failed. Each size is then raised until its mean is right in the power that damage takes it to
-    (Duan's smearing estimate).
+    failed. Each size is then raised until its mean is right in the power that damage takes it to.
     """
     winds_ms, old, size = before.winds_ms, before.loads[load], len(before.winds_ms)
     departures, variances = periods.departures(site)
@@ -67,15 +88,22 @@ def learn_load(
     misses = (misses - (weather @ exponents)[:, None])[sound]
     levels, sizes = along_wind(winds_ms, wind_ms, misses), {}
     for name, level, miss in zip(names, levels.T, misses.T, strict=True):
-        power = SIZES.get(name, 1.0)
-        shares = np.exp(power * (miss - hats @ level))
-        smear = (hats.T @ shares + _POOLED * shares.mean()) / (hats.sum(axis=0) + _POOLED)
-        sizes[name] = _rounded(old.sizes[name] * np.exp(level) * smear ** (1 / power))
+        logs = np.log(seen[name][sound])
+        lift = _lift(hats, logs, logs - miss + hats @ level, SIZES.get(name, 1.0))
+        sizes[name] = _rounded(old.sizes[name] * np.exp(level + lift))
     first, second, third = (_rounded(r, ".2f") for r in old.exponents + exponents.reshape(3, -1))
+    lean = old.lean
+    if "lean" in seen:
+        lean_misses = seen["lean"][sound] - before.lean_at(load, wind_ms)
+        leans = before.lean_at(load, np.array(winds_ms)) + along_wind(
+            winds_ms, wind_ms, lean_misses
+        )
+        lean = _rounded(np.clip(leans, -0.5, 0.5), ".2f")
     return LoadTable(
         mean=_rounded(old.mean + along_wind(winds_ms, wind_ms, (seen["mean"] - mean)[sound])),
         sizes=sizes,
         exponents=(first, second, third),
+        lean=lean,
     )
 
 

@@ -18,10 +18,12 @@ _LEAST_SHARE = 0.02  # of two loads' variances that is left however they cancel
 
 @dataclass(frozen=True)
 class Spectra:
-    """A load in some periods: its mean, and a row for the logarithm of each of SIZES."""
+    """A load in some periods: its mean, and a row for the logarithm of each of SIZES.
+    `offset` is how far the middle of its largest range lies over its mean."""
 
     mean: Floats
     logs: Floats
+    offset: Floats | float = 0.0
 
     @property
     def range(self) -> Floats:
@@ -72,22 +74,27 @@ class Lookup:
         (first, a), *others = shares.items()
         one, correlation = self._load(first)
         if not others:
-            return Spectra(a * one.mean, one.logs + np.log(np.abs(a)))
+            return Spectra(a * one.mean, one.logs + np.log(np.abs(a)), a * one.offset)
         ((second, b),) = others
         other, opposite = self._load(second)
         u, v = a * np.exp(one.logs), b * np.exp(other.logs)
         apart = u * u + v * v
         square = np.maximum(apart + 2 * (correlation + opposite) * u * v, _LEAST_SHARE * apart)
-        return Spectra(a * one.mean + b * other.mean, np.log(square) / 2)
+        return Spectra(
+            mean=a * one.mean + b * other.mean,
+            logs=np.log(square) / 2,
+            offset=a * one.offset + b * other.offset,
+        )
 
     def _load(self, name: str) -> tuple[Spectra, Floats]:
         if name not in self._known:
-            mean, correlation, *_ = np.zeros((2, self._size))
+            mean, correlation, lean = np.zeros((3, self._size))
             logs = np.empty((len(SIZES), self._size))
             for table, chosen, weather in self._states:
                 mean[chosen], sizes = table.at(name, *weather)
                 logs[:, chosen] = [sizes[size] for size in SIZES]
+                lean[chosen] = table.lean_at(name, weather[0])
                 if row := table.correlations.get(name):
                     correlation[chosen] = np.interp(weather[0], table.winds_ms, row)
-            self._known[name] = Spectra(mean, logs), correlation
+            self._known[name] = Spectra(mean, logs, lean * np.exp(logs[0])), correlation
         return self._known[name]

@@ -58,18 +58,23 @@ class Periods:
 
 class LoadTable(Parameters):
     """One load in one state, at each wind. `sizes` are in typical weather, and go with turbulence,
-    wave height and wave period to the powers in the three rows of `exponents`."""
+    wave height and wave period to the powers in the three rows of `exponents`.
+
+    `lean` is how far the middle of the largest range lies over the mean, as a share of that range.
+    A torque that dips from its rated value has -0.5. Tables without it have none.
+    """
 
     mean: Row
     sizes: dict[str, tuple[PositiveFloat, ...]]
     exponents: tuple[Row, Row, Row]
+    lean: tuple[Annotated[float, Field(ge=-0.5, le=0.5)], ...] = ()
 
     def scaled(self, factor: float) -> "LoadTable":
         def times(row: Row) -> Row:
             return tuple(float(f"{factor * value:.4g}") for value in row)
 
         sizes = {name: times(row) for name, row in self.sizes.items()}
-        return LoadTable(mean=times(self.mean), sizes=sizes, exponents=self.exponents)
+        return self.model_copy(update={"mean": times(self.mean), "sizes": sizes})
 
 
 class StateTable(Parameters):
@@ -86,6 +91,8 @@ class StateTable(Parameters):
         rows = [*self.correlations.values()]
         for load in self.loads.values():
             rows += [load.mean, *load.sizes.values(), *load.exponents]
+            if load.lean:
+                rows.append(load.lean)
         if any(len(row) != len(self.winds_ms) for row in rows):
             raise ValueError("every row needs a value for each of winds_ms")
         return self
@@ -105,6 +112,10 @@ class StateTable(Parameters):
             name: read(np.log(row)) + shift + SIZES.get(name, 1.0) * scatter / 2
             for name, row in table.sizes.items()
         }
+
+    def lean_at(self, load: str, wind_ms: Floats) -> Floats:
+        row = self.loads[load].lean
+        return np.asarray(np.interp(wind_ms, self.winds_ms, row)) if row else np.zeros(len(wind_ms))
 
 
 class LoadTables(Parameters):
