@@ -1,6 +1,8 @@
-"""How often the band from p10 to p90 holds the true life, over the lives of tests/lives.py."""
+"""How often the band from p10 to p90 holds the true life, over the lives of tests/lives.py.
 
-import argparse
+Their loads are drawn from Rotorwatch's own tables, so this checks the method and not the tables.
+"""
+
 import os
 import sys
 from pathlib import Path
@@ -11,13 +13,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import numpy as np
 
 from lives import BASES, LOADS, MONTH, YEAR, Life
+from short_form import new_parser, sized
 
-SIZES = {"a month": MONTH, "five years": 5 * YEAR}
+SIZES = {"a month": MONTH, "five years": sized(5, short=1) * YEAR}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lives", type=int, default=540)
+    parser = new_parser(__doc__)
+    parser.add_argument("--lives", type=int, default=sized(540, short=6))
     parser.add_argument(
         "--first", type=int, default=10000, help="Seeds under 1000 were for tuning."
     )
@@ -31,6 +34,8 @@ def main() -> None:
         print(f"After {label}: held, above, below, median p90 / p10 | with no scatter of strength")
         for group in ("all", *BASES, *LOADS, "site given", "site unknown"):
             chosen = [group == "all" or group in kind for kind in kinds]
+            if not any(chosen):
+                continue
             cells = []
             for low, _, high, truth in np.array(rows)[chosen, place].transpose(1, 2, 0):
                 width = np.median(high / low.clip(1e-9))

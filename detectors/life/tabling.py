@@ -148,6 +148,7 @@ def _usual(
     counter = RainflowCounter((), weights=weights)
     counter.update(extremes)
     within = WINDOW_S * spectra.rates(weights).sum(axis=0)
+    sums = counter.weighted_sums()  # by name: borrowed tables may be asked for one slope twice
     with np.errstate(invalid="ignore"):
-        slow = np.array(list(counter.weighted_sums().values())) - alone
+        slow = np.array([sums[weight] for weight in weights]) - alone
     return Usual(by_bin, np.array([within, np.maximum(slow, 0.0)]), bool(np.isfinite(by_bin).all()))

@@ -61,6 +61,7 @@ def assess(
         assumptions += life_assumptions(turbine, shown, totals.statistics)
     else:
         assumptions = []
+    assumptions += turbine.type.inherited
     warnings = warnings_of(turbine, totals, loads, modes, virtual)
     if stand_in:
         warnings += unused_by_stand_in(turbine)

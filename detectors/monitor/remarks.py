@@ -9,6 +9,7 @@ from rotorwatch.detectors.life.status import LoadStatus, VirtualStatus
 from rotorwatch.detectors.monitor.statistics import Statistics
 from rotorwatch.detectors.monitor.status import ModeStatus
 from rotorwatch.detectors.monitor.totals import Totals
+from rotorwatch.models.turbine.consistency import type_warnings
 from rotorwatch.models.turbine.installation import Turbine
 
 # The structure's own weight stresses a real hot spot more than this.
@@ -93,6 +94,7 @@ def warnings_of(
 ) -> list[str]:
     seen = {name: found for name in turbine.roles if (found := totals.statistics.get(name))}
     warnings = [w for name, found in seen.items() if (w := turbine.roles[name].doubt(found.peak))]
+    warnings += type_warnings(turbine)
     for name, spot in turbine.all_hot_spots.items():
         peak = max((seen[channel].peak for channel in spot.channels if channel in seen), default=0)
         stress_mpa = peak * spot.nominal_mpa(turbine.roles[spot.channels[0]].quantity)
