@@ -3,12 +3,14 @@
 import json
 import signal
 import threading
+import time
 from contextlib import closing
 
 import numpy as np
 import psycopg
 import pytest
 
+from rotorwatch.detectors.monitor.frames import WINDOW_NS
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.outlets.broker import BrokerOutlet
 from rotorwatch.services.outlets.outlet import UnavailableError
@@ -23,7 +25,7 @@ LOCK_A_TURBINE = "SELECT 1 FROM turbines WHERE turbine = %s FOR UPDATE"
 
 
 def window(number, *turbines):
-    start_ns = START_NS + number * 600 * 10**9
+    start_ns = START_NS + number * WINDOW_NS
     return [frames_of({"tower_base_fa": LOAD}, 10, (), start_ns, name)[0] for name in turbines]
 
 
@@ -52,9 +54,16 @@ def test_an_outlet_says_that_a_frozen_broker_is_away_and_leaves_nothing_running(
 ):
     others = set(threading.enumerate())
     outlet.send(window(0, "T01"))
-    kafka.send_signal(signal.SIGSTOP)
+
+    def while_it_freezes():
+        """The later messages are still on their way when the first one is given up."""
+        kafka.send_signal(signal.SIGSTOP)
+        for number in range(1, 4):
+            yield from window(number, *NEIGHBOURS, "T04")
+            time.sleep(1)
+
     with pytest.raises(UnavailableError, match="cannot be used"):
-        outlet.send(window(1, "T01"))
+        outlet.send(while_it_freezes())
     until(lambda: set(threading.enumerate()) <= others, 60)
     kafka.send_signal(signal.SIGCONT)
     assert until(lambda: arrives(outlet, window(1, "T01"))) == [None]
@@ -75,7 +84,7 @@ def test_a_worker_waits_for_a_broker_that_freezes_and_then_dies_during_a_send(
         kafka.send_signal(signal.SIGSTOP)
     try:
         worker.wait_for("Waiting, with nothing lost: Kafka")
-        assert min(worker.metric("rotorwatch_consumer_delay_seconds")) > 9
+        delays_s = worker.metric("rotorwatch_consumer_delay_seconds")
     finally:
         kafka.stop()
         kafka.start()
@@ -84,6 +93,7 @@ def test_a_worker_waits_for_a_broker_that_freezes_and_then_dies_during_a_send(
     starts = {json.loads(record.value)["data"]["start"] for record in cluster.read("summaries")}
     assert len(starts) == 3
     assert "Traceback" not in worker.log.read_text()
+    assert min(delays_s) > 9  # a send is given up after 10 s at the soonest
 
 
 def test_a_slow_turbine_and_a_damaged_one_hold_up_no_other(cluster, outlet, postgres):
@@ -96,7 +106,7 @@ def test_a_slow_turbine_and_a_damaged_one_hold_up_no_other(cluster, outlet, post
         damage = "UPDATE turbines SET checkpoint = substr(checkpoint, 1, 9), silent_at_ns = 1"
         connection.execute(f"{damage} WHERE turbine = %s", [DAMAGED])
 
-    with psycopg.connect(url) as holding:  # it takes as long as the test likes, as a refold may
+    with psycopg.connect(url) as holding:  # it takes as long as the test likes
         holding.execute(LOCK_A_TURBINE, [SLOW])
         for number in (1, 2):
             outlet.send(window(number, *NEIGHBOURS))
@@ -107,6 +117,6 @@ def test_a_slow_turbine_and_a_damaged_one_hold_up_no_other(cluster, outlet, post
 
     cluster.until(lambda: cluster.samples()[SLOW] == 18_000)
     cluster.until(lambda: cluster.frames_committed() == 9)
-    assert {record.key.decode() for record in cluster.read("dead-letters")} <= {DAMAGED}
+    assert cluster.read("dead-letters") == []
     assert worker.metric("rotorwatch_frames_total", result="counted") == [7]
-    assert sum(worker.metric("rotorwatch_frames_total")) == 9
+    assert worker.metric("rotorwatch_frames_total", result="kept") == [2]
