@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
-# Storing a window takes a fraction of a second. A month in one frame, or a locked row, takes longer.
+# Storing a window takes a fraction of a second. A month in one frame may take a minute.
 PATIENCE_S = 2.0
 # Each takes a connection to the store, whose pool has 15.
 MOST_LANES = 8
