@@ -14,6 +14,7 @@ from rotorwatch.models.turbine.causes import likely_causes
 from rotorwatch.models.turbine.modes import as_sensed, modes_about
 from rotorwatch.models.turbine.periodic import RPM, PeriodicSolver
 from rotorwatch.services.config.farm import Farm
+from rotorwatch.services.room.history import BEGINNING, Query
 from support import START_NS, assert_alike, frames_of, peer_sum, plain
 from synthetic import SyntheticTurbine
 
@@ -225,3 +226,13 @@ def test_a_heavier_blade_reaches_the_status_and_a_reset_of_the_rotor_ends_it(cli
     assert at(590)[:19] <= alert["since"] <= at(630)
     edit(cli, "reset", "--start", at(800), "--note", "Balanced", "--part", "rotor")
     assert status_of(cli)["alerts"] == []
+
+
+def test_a_gauge_that_stays_stuck_is_posted_ever_more_seldom(new_fleet):
+    fleet, channels = new_fleet(), signals([0.312] * 28)
+    channels["tower_base_ss"][WINDOW:] = channels["tower_base_ss"][WINDOW]
+    for frame in frames_of(channels, RATE, range(WINDOW, 28 * WINDOW, WINDOW)):
+        fleet.ingest("T01", [frame])
+    posts, _ = Query(fleet.store, "alerts", "T01").page(BEGINNING, 100)
+    # When it is raised, and one, two and four hours later.
+    assert len(posts) == 4
