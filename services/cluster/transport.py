@@ -53,6 +53,7 @@ class _Fetcher(aiokafka.consumer.fetcher.Fetcher):  # type: ignore[misc]
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+    logger = driver.logger  # or Faust would tell of its every step in our log
     _followed: Any = None
     """The assignment that the progress is of."""
 
@@ -109,6 +110,8 @@ class _NothingRead(dict[Any, None]):
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]
     """Commits what `Progress` has as stored. Acknowledgements only let a rebalance go on."""
+
+    logger = driver.logger
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)

@@ -191,6 +191,7 @@ def test_messages_that_kafka_deleted_unread_are_counted(cluster):
     cluster.until(lambda: cluster.frames_committed() == 4)
     stopped.popen.terminate()
     assert stopped.popen.wait() == 0
+    assert "Starting..." not in stopped.log.read_text()
     cluster.processes.remove(stopped)
     send(producer, cluster, window_of("lost", pieces=3) + window_of("last"), partition=0)
     admin = AdminClient({"bootstrap.servers": cluster.address})
