@@ -22,7 +22,7 @@ class Background:
     The work must be safe to abandon, since a process does not wait for it to end.
     """
 
-    def __init__(self, work: Callable[[str], None]) -> None:
+    def __init__(self, work: Callable[[str], object]) -> None:
         self._work = work
         self._lock = threading.Lock()
         self._asked: dict[str, None] = {}

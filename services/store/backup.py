@@ -127,7 +127,7 @@ def copy_tables(source: Connection, target: Connection) -> None:
         query = select(*(column for column in table.c if column.name in found.c))
         rows = source.execute(query.execution_options(yield_per=_ROWS_AT_ONCE))
         for page in rows.mappings().partitions():
-            target.execute(insert(found), page)
+            target.execute(insert(found), [dict(row) for row in page])
 
 
 @contextmanager

@@ -17,11 +17,11 @@ from rotorwatch.services.store.schema import REVISION
 from rotorwatch.services.store.sqlite_files import (
     connect_to_read,
     file_of,
+    has_log_index,
     is_disk_full,
     is_read_only,
     network_share_of,
     show_as_latest_schema,
-    side_file,
     tolerant_text,
 )
 
@@ -56,7 +56,7 @@ def open_engine(location: str, create: bool) -> Engine:
     else:
         _prepare_file(file, location, create)
         warn_of_network_share(file)
-        if is_read_only(file) or (not create and is_disk_full(file) and _is_closed(file)):
+        if is_read_only(file) or (not create and is_disk_full(file) and not has_log_index(file)):
             return reading_engine(file)
         engine = create_engine(_url_of(location))
         event.listen(engine, "connect", _configure_sqlite)
@@ -216,11 +216,6 @@ def _prepare_file(file: Path, location: str, create: bool) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The store {location} cannot be created: {error.strerror}.") from None
-
-
-def _is_closed(file: Path) -> bool:
-    """Whether opening it as usual would have to make the log's index."""
-    return not side_file(file, "-shm").exists()
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:

@@ -5,7 +5,6 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal, cast
 
@@ -40,6 +39,7 @@ _PHRASES: dict[Cause, str] = {
 _LEAST_PROBE_BYTES = 2**18
 _MOST_PROBE_BYTES = 2**26
 _BETWEEN_PROBES_S = 1.0
+_PROBE_WAIT_S = 3.0  # a server that is away must not make a scrape time out
 _SMALL_FILE_BYTES = 2**29  # checked in about a second
 
 
@@ -78,11 +78,12 @@ class StoreHealth:
         server that is not ready may be sent no frames to try."""
         if self._file and is_disk_full(self._file):
             return _PHRASES["full"]
-        if self._failed_write and self._probing.acquire(blocking=False):
-            try:
-                self._probe()
-            finally:
-                self._probing.release()
+        due = self._failed_write and time.monotonic() >= self._next_probe
+        if due and self._probing.acquire(blocking=False):
+            self._next_probe = time.monotonic() + _BETWEEN_PROBES_S
+            probing = threading.Thread(target=self._probe, daemon=True)
+            probing.start()
+            probing.join(_PROBE_WAIT_S)
         return self._failed_write and _PHRASES[self._failed_write]
 
     def check_file(self) -> None:
@@ -98,17 +99,18 @@ class StoreHealth:
             self.check_file()
 
     def _probe(self) -> None:
-        if time.monotonic() < self._next_probe:
-            return
-        self._next_probe = time.monotonic() + _BETWEEN_PROBES_S
         writer = writing(self._engine).execution_options(probing=True)
-        with suppress(SQLAlchemyError):
+        try:
             with writer.begin() as connection:
                 connection.execute(insert(probes), {"filling": os.urandom(self._probe_bytes)})
             with writer.begin() as connection:
                 connection.execute(delete(probes))
             self._failed_write = None
             self._probe_bytes = _LEAST_PROBE_BYTES
+        except SQLAlchemyError:
+            pass  # it stays unwritable
+        finally:
+            self._probing.release()
 
     def _cause(self, error: BaseException | None) -> Cause:
         """SQLite calls some writes to a full disk errors of input and output."""

@@ -196,7 +196,7 @@ class _Rebuild:
                     alert = msgspec.json.decode(bytes_of(row.data), type=Alert)
                 except (msgspec.DecodeError, UnicodeError):
                     continue  # it is advice, or damaged
-                place = alert.kind, alert.subject, to_ns(alert.since)
+                place: kinds.Place = alert.kind, alert.subject, to_ns(alert.since)
                 if place in wanted and not kinds.EVENT.damage_in(self._turbine, row):
                     recalled[place] = alert
         for place, alert in recalled.items():

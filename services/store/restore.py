@@ -77,7 +77,7 @@ def restore(source: Path, location: str, allow_damaged: bool) -> Restored:
         _check_not_open(file)
         replaced = _set_aside(file, draft)
         backup.put_in_place(draft, file)
-    return Restored(contents, replaced and str(replaced))
+    return Restored(contents, str(replaced) if replaced else None)
 
 
 def _verified_copy(source: Path, draft: Path, allow_damaged: bool) -> Contents:

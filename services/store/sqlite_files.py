@@ -16,6 +16,7 @@ SIDE_FILES = ("-wal", "-shm", "-journal")
 """SQLite takes a file with one of these endings for a part of the database of that name."""
 
 _FULL_BYTES = 2**16  # too little for the log's index and one small transaction
+_LOG_INDEX_BYTES = 2**15
 _MOST_FAULTS = 5
 _MOUNTS = Path("/proc/self/mounts")
 _NETWORK_FILE_SYSTEMS = re.compile(
@@ -32,6 +33,14 @@ def file_of(engine: Engine) -> Path | None:
 
 def side_file(file: Path, ending: str) -> Path:
     return file.with_name(file.name + ending)
+
+
+def has_log_index(file: Path) -> bool:
+    """An attempt to open the file on a full disk leaves a stub, which is of no use."""
+    try:
+        return side_file(file, "-shm").stat().st_size >= _LOG_INDEX_BYTES
+    except OSError:
+        return False
 
 
 def is_disk_full(file: Path) -> bool:
@@ -54,7 +63,7 @@ def tolerant_text(data: bytes) -> str:
 def connect_to_read(file: Path) -> sqlite3.Connection:
     """Writes nothing, neither in the file nor beside it, and sees what is still in the log."""
     has_log = side_file(file, "-wal").exists()
-    has_index = side_file(file, "-shm").exists()
+    has_index = has_log_index(file)
     if has_log and has_index:
         options = "mode=ro"  # a writer may be running, and is taken turns with
     elif has_log:

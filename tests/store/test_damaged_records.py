@@ -38,12 +38,8 @@ def answering(fleet):
     return TestClient(client_of(fleet).app, "http://127.0.0.1", raise_server_exceptions=False)
 
 
-def without_remarks(found):
-    """What says that the turbine is damaged, and what a damaged action takes with it."""
-    if isinstance(found, dict):
-        remarks = "warnings", "row", "actions"
-        return {key: without_remarks(one) for key, one in found.items() if key not in remarks}
-    return found
+def without_warnings(found):
+    return {key: value for key, value in found.items() if key != "warnings"}
 
 
 def all_about(client, turbine):
@@ -51,7 +47,9 @@ def all_about(client, turbine):
     for route in ROUTES:
         answer = client.get(f"/api/v1/{route.format(turbine)}turbine={turbine}")
         assert answer.status_code in (200, 409), route
-        answers[route] = without_remarks(answer.json())
+        found = answer.json()
+        # A sheet has the stored status, and as much round it as can be read.
+        answers[route] = without_warnings(found.get("status", found))
     return answers
 
 
@@ -77,7 +75,7 @@ def test_a_bit_flipped_at_random_harms_no_figure_and_no_other_turbine(kind, farm
         client = answering(fleet)
         expected = dict(sound[VICTIM])
         if kind == "status":  # the page is then given the latest one, with the open window
-            expected["sheet?"] = expected["sheet?"] | {"status": expected["turbines/{}?"]}
+            expected["sheet?"] = expected["turbines/{}?"]
         for route, found in all_about(client, VICTIM).items():
             refused = f"Turbine {VICTIM} has a damaged record" in found.get("detail", "")
             assert refused or found == expected[route], route
