@@ -18,7 +18,7 @@ from rotorwatch.models.loads.tables import LoadTables
 from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.config.tables import read_tables
 from rotorwatch.services.readers.files import read_record
-from short_form import new_parser, sized
+from short_form import SHORT, new_parser, sized
 
 DATA = ROOT.parent / "shared" / "data"
 SPLITS = {
@@ -109,7 +109,7 @@ def main() -> None:
     print("Our simulator: two-slope damage from ten-minute SCADA, over that of a rainflow count")
     for kind in KINDS:
         tables = read_tables(LoadTables, f"{kind}.toml", folder, "--tables") if folder else None
-        long_record.show(kind, tables)
+        long_record.show(kind, tables, across_turbines=not SHORT)
 
 
 if __name__ == "__main__":

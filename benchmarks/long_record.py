@@ -119,8 +119,8 @@ def tables_learnt_on(kind: str, windows: Sequence[Recorded]) -> LoadTables:
     return learnt_tables(monitor.turbine, samples, "the benchmark's gauges")[0]
 
 
-def show(kind: str, tables: LoadTables | None = None) -> None:
-    """`tables` are judged in place of the type's own."""
+def show(kind: str, tables: LoadTables | None = None, across_turbines: bool = True) -> None:
+    """`tables` are judged in place of the type's own, and then none are learnt."""
 
     def line(label: str, ratios: np.ndarray) -> None:
         print(f"  {label:46}", *(f"{ratio:11.2f}" for ratio in ratios), flush=True)
@@ -135,12 +135,19 @@ def show(kind: str, tables: LoadTables | None = None) -> None:
     if tables:
         return
 
+    def carried(taught: Sequence[Recorded], tried: Sequence[Recorded]) -> np.ndarray:
+        """The tabled damage and the exact one, in rows."""
+        learnt = tables_learnt_on(kind, taught)
+        return np.array([tabled_damage(kind, scada_of(tried), learnt), exact_damage(kind, tried)])
+
+    hour = sized(6, short=1)
+    odd, even = ([w for n, w in enumerate(windows) if n // hour % 2 == k] for k in (0, 1))
+    line("learnt on every other hour, on those between", np.divide(*carried(odd, even)))
+    if not across_turbines:
+        return
     middle = len(windows) // 2
-    halves = windows[:middle], windows[middle:]
-    tabled = []
-    counted = []
-    for taught, tried in (halves, halves[::-1])[: sized(2, short=1)]:
-        tabled.append(tabled_damage(kind, scada_of(tried), tables_learnt_on(kind, taught)))
-        counted.append(exact_damage(kind, tried))
-        line("learnt on half of the turbines, on the others", tabled[-1] / counted[-1])
-    line("learnt, both ways round together", np.sum(tabled, axis=0) / np.sum(counted, axis=0))
+    first, second = windows[:middle], windows[middle:]
+    both = [carried(first, second), carried(second, first)]
+    for damages in both:
+        line("learnt on half of the turbines, on the others", np.divide(*damages))
+    line("the last two together", np.divide(*sum(both)))
