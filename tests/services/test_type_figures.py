@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.catalogue import shipped_catalogue
-from support import write_csv
+from rotorwatch.services.config.farm import Farm
+from support import frames_of, write_csv
 
 BASED = 'based_on = "nrel-5mw-land"\n'
 
@@ -100,6 +102,25 @@ def test_a_type_based_on_such_a_type_names_what_it_has_not_set_itself(cli):
 def test_the_shipped_types_and_a_heavier_nacelle_need_no_remark(cli):
     assert not any(kind.doubts or kind.inherited for kind in shipped_catalogue().types.values())
     assert "The type" not in steady(cli, "model.nacelle.mass_kg = 260e3").err
+
+
+def test_the_status_says_it_too(cli):
+    Path("ours.toml").write_text(BASED + "power.rated_kw = 6000")
+    status = replayed(cli, "--type", "ours.toml").turbine
+    assert any("power.rated_kw of 6,000" in text for text in status["warnings"])
+    assert any("keeps power.rated_wind_ms" in text for text in status["assumptions"])
+
+
+def test_a_store_that_already_holds_an_impossible_type_opens_and_warns(cli, new_fleet):
+    """The type gets there unchecked, as the first release let it."""
+    assert replayed(cli, "--type", "nrel-5mw-land").status == 0
+    land = shipped_catalogue().types["nrel-5mw-land"]
+    power = land.power.model_copy(update={"rated_kw": 15_000.0})
+    unchecked = Turbine(type=land.model_copy(update={"name": "ours", "power": power}))
+    fleet = new_fleet(Farm(turbines={"T01": unchecked}), store="s")
+    fleet.ingest("T01", frames_of({"wind_speed": np.full(30, 9.0)}, 1 / 600))
+    status = cli("status", "--store", "s", "--json").turbine
+    assert any("Betz" in text for text in status["warnings"])
 
 
 def test_plan_derating_says_when_its_tables_are_another_turbines(cli):
