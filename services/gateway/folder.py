@@ -141,7 +141,9 @@ class FolderSource:
             mark = self._mark(key)
             if file.refused or (mark and mark.whole and mark.version == file.version):
                 continue
-            if not any(other.inode == file.inode for other in new):
+            # A new file may be given a deleted one's inode, but starts small.
+            size = file.version[0]
+            if not any(one.inode == file.inode and one.version[0] >= size for one in new):
                 inlet.notices.lost(
                     Loss.FILE_GONE,
                     0,

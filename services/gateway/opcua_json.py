@@ -92,9 +92,9 @@ def without_header(node: dict[str, Any], keys: Keys) -> dict[str, Any] | None:
 
 def unwrapped(node: dict[str, Any], keys: Keys) -> dict[str, Any] | None:
     """A field's Variant or DataValue one level plainer, or None if there is nothing to unwrap."""
-    kind = node.get(keys.get("uatype") or keys.get("type", ""))
+    kind = _code(node.get(keys.get("uatype") or keys.get("type", "")))
     body_key = keys.get("value" if "uatype" in keys else "body")
-    if isinstance(kind, int) and body_key and ("body" in keys or kind == _STATUS_CODE):
+    if kind is not None and body_key and ("body" in keys or kind == _STATUS_CODE):
         rest = {key: value for key, value in node.items() if key != body_key}
         rest.pop(keys.get("uatype") or keys["type"])
         if kind == _STATUS_CODE:

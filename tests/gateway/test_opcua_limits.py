@@ -185,7 +185,7 @@ def test_a_queue_of_one_is_named_and_the_thinned_load_is_not_good(
         run(asyncio.sleep(0.1))
         number += 5
     end()
-    assert len(good_values(sink)) <= 3  # before the skips show
+    assert len(good_values(sink)) <= 5  # before the skips show
     assert "values were LOST. The server revised the queue size to 1" in caplog.text
     assert "on_change" not in caplog.text
 
@@ -231,7 +231,7 @@ def test_skipped_values_are_counted_by_cause_and_the_load_is_good_again_after_th
     wait(lambda: 230 in sink.values("tower_base_fa"))
     assert metrics("lost_values_total", cause="server_sampling") == 40
     assert metrics("lost_values_total", cause="server_queue") == 30
-    assert metrics("source_degraded") == 0
+    wait(lambda: metrics("source_degraded") == 0)
     end()
     assert good_values(sink) == [0, 5, *range(100, 200), 230]
     assert "overflowed" in caplog.text

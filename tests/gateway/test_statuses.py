@@ -92,6 +92,7 @@ def test_a_status_counts_in_every_encoding_and_every_place(read, shape):
         {"Status": {"Code": FAILURE}},
         {"StatusCode": FAILURE, "SourceTimestamp": ISO},
         {"Type": 19, "Body": FAILURE},
+        {"UaType": "19", "Value": float(FAILURE)},
         {"UaType": 19, "Value": {"Code": FAILURE}},
         {"Code": FAILURE, "Symbol": "BadSensorFailure"},
     ],
