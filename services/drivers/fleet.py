@@ -74,7 +74,7 @@ class Fleet:
         self._settle = lru_cache(maxsize=REMEMBERED)(partial(settle, farm))
         self._failing: set[str] = set()
         self._stopped: set[str] = set()
-        statuses = Statuses(store)
+        statuses = Statuses(store, lambda: not self.background.idle)
         self.status = statuses.of
         self.statuses = statuses.all
         self.status_if_sound = statuses.if_sound

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.neighbours import among_neighbours
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.status import TurbineStatus
+from rotorwatch.services.drivers.background import Background
 from rotorwatch.services.drivers.cycle import QUICK_WINDOWS, feed
 from rotorwatch.services.drivers.settings import plan_of
 from rotorwatch.services.store.database import Store
@@ -51,8 +52,11 @@ class Statuses:
     """A status with its open window takes about a tenth of a second, so each is kept until its
     turbine changes. Frames that are kept for a busy turbine are in it."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, is_writing: Callable[[], bool] = lambda: False) -> None:
+        """`is_writing` tells whether this process has long folds in hand, which it will store."""
         self._store = store
+        self._is_writing = is_writing
+        self._background = Background(self.of)
         self._known: dict[str, _Known] = {}
         self._failed: dict[str, Damage] = {}
         self._long_folds: dict[str, threading.Lock] = {}
@@ -125,6 +129,11 @@ class Statuses:
         stored = self._store.stored_statuses({}, self._store.standing(turbine)).get(turbine)
         folding = self._long_folds.setdefault(turbine, threading.Lock())
         if stored and (folding.locked() or not may_take_long):
+            # A turbine that sends nothing has no writer to fold it, and must not stay behind.
+            if not (
+                folding.locked() or self._is_writing() or self._store.turns.is_reserved(turbine)
+            ):
+                self._background.ask(turbine)
             _, status = stored
             return replace(status, warnings=[_BEING_FOLDED, *status.warnings])
         with folding:

@@ -96,6 +96,9 @@ class Turns:
                 if not queue.threads:
                     del self._queues[turbine]
 
+    def is_reserved(self, turbine: str) -> bool:
+        return turbine in self._reserved or self._reserved_for_s(turbine) is not None
+
     def _wait_for_others(self, turbine: str, patience_s: float | None) -> None:
         """Until no other process has the turbine reserved."""
         while (held_s := self._reserved_for_s(turbine)) is not None:

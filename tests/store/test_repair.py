@@ -20,7 +20,7 @@ from stores import (
 )
 
 from clients import client_of
-from support import assert_alike, plain
+from support import assert_alike, frames_of, plain
 
 
 def repaired(cli, farm, *options):
@@ -98,13 +98,15 @@ def test_data_that_is_lost_is_named_and_counts_when_it_is_sent_again(
 
 def test_a_window_whose_first_part_is_lost_can_be_sent_again_whole(tmp_path, cli):
     with fleet_at(tmp_path / "farm") as fleet:
-        for first, stop in ((1800, 2100), (2400, 8400), (2100, 2400)):
-            send(fleet, load_frames(VICTIM, first, stop))
+        (first,) = load_frames(VICTIM, 1800, len(LOAD))
+        send(fleet, [first])
+        send(fleet, frames_of({"wind_speed": LOAD[:600] / 5000}, 1.0, (), first.start_ns, VICTIM))
         assert sql(tmp_path / "farm", "SELECT max(part) FROM windows") == [(1,)]
         damage(tmp_path / "farm", *RECORDS["window"], overwritten)
         repaired(cli, tmp_path / "farm")
         send(fleet, load_frames(VICTIM, 1800, 2400))
         assert fleet.status(VICTIM).loads["tower_base_fa"].samples == 6600
+        assert fleet.status(VICTIM).channels["wind_speed"].samples == 600
 
 
 def test_without_either_copy_a_checkpoint_is_rebuilt_with_the_edits_that_stand(farm, cli):

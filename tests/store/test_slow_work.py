@@ -13,6 +13,7 @@ from stores import DAY_NS, FRAMES, fleet_at, samples_of, send, sql
 from clients import client_of
 from rotorwatch.detectors.monitor.frames import WINDOW_NS
 from rotorwatch.detectors.monitor.monitor import Monitor
+from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.drivers.fleet import OVER_HTTP
 from rotorwatch.services.store.database import StaleWriteError, Store
 from servers import PATIENCE_S, until
@@ -20,6 +21,11 @@ from support import START_NS, as_json, assert_alike, frames_of, peer_sum, plain,
 
 OLD, LIVE = np.split(1000 * np.random.default_rng(5).standard_normal(30000), [6000])
 OLD_FRAMES = frames_of({"tower_base_fa": OLD}, 1.0, start_ns=START_NS - DAY_NS)
+PRIOR = """
+[turbines.T01]
+type = "nrel-5mw-land"
+prior_damage = { tower_base = 0.6 }
+"""
 HISTORY = 18000
 """So many of the live samples, which are 30 windows, are stored before each test."""
 
@@ -134,6 +140,27 @@ def test_while_old_frames_are_folded_in_the_whole_service_goes_on(server, monkey
     assert samples_of(client, "kept_frames") == {}
     assert server.status("T01").alerts == []
     assert_counted(server.status("T01"), np.concatenate([OLD, LIVE[: HISTORY + 700]]))
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_list_catches_up_with_a_long_fold_that_no_writer_has_in_hand(server):
+    server.ingest("T01", OLD_FRAMES, more_to_come=True)
+    assert "being worked out again" in server.statuses()[0].warnings[0]
+    until(lambda: "being worked out again" not in str(server.statuses()[0].warnings))
+    assert_counted(server.statuses()[0], np.concatenate([OLD, LIVE[:HISTORY]]))
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_start_does_not_wait_for_a_long_history_to_take_new_settings(
+    server, new_fleet, monkeypatch, tmp_path
+):
+    (tmp_path / "farm.toml").write_text(PRIOR)
+    restarted = new_fleet(load_farm(tmp_path / "farm.toml"), "farm")
+    with stalled_fold(monkeypatch) as reached:
+        restarted.apply_settings(0.0)
+        assert reached.wait(PATIENCE_S)
+    until(lambda: restarted.background.idle)
+    assert restarted.statuses()[0].hot_spots["tower_base"].life_used > 0.5
 
 
 def test_a_reservation_of_a_process_that_was_killed_lapses(server, tmp_path, monkeypatch):
