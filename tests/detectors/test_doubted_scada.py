@@ -21,7 +21,7 @@ def assert_as_sound(new_fleet, status):
     assert not sound["warnings"]
 
 
-@pytest.mark.parametrize("factor", [1e-3, 1 / 5000, 100 / 5000, -1], ids="MW pu % sign".split())
+@pytest.mark.parametrize("factor", [1e-3, 1 / 5000, 100 / 5000, -1], ids=["MW", "pu", "%", "sign"])
 def test_power_that_does_not_fit_the_wind_is_doubted_and_named(new_fleet, factor):
     status = status_of(new_fleet(), rows(SOUND | {"power": SOUND["power"] * factor}))
     assert_as_sound(new_fleet, status)
