@@ -63,9 +63,10 @@ def fit_on_hump(
     if first < FEWEST_CYCLES or stop < 1.1 * centre:
         return None
     hump = rotor.hump(np.arange(first, stop, dtype=float) * spectrum.step_hz) if rotor else None
-    return fit_resonance(
-        spectrum, smoothed(spectrum.density[:stop], 0.02, 5), centre, first, stop, hump
-    )
+    level = smoothed(spectrum.density[:stop], 0.02, 5)
+    if not level[centre] > 0:
+        return None  # a constant channel has no spectrum to fit
+    return fit_resonance(spectrum, level, centre, first, stop, hump)
 
 
 def unpulled(spectrum: Spectrum, peak: Resonance, rotor: Rotation | None) -> Resonance:
