@@ -263,7 +263,13 @@ def test_a_frequency_drop_raises_one_alert_which_ends_when_it_recovers(new_fleet
         }
         status = feed(fleet, frames_of(channels, RATE, start_ns=START_NS + window * WINDOW_NS))
         active.append(len(status["alerts"]))
-    assert active == [0] * 16 + [1] * 5 + [0] * 4
+    assert active == [0] * 16 + [1] * 9
+    # The alert is held for a day of sound windows.
+    day = source.samples(144 * WINDOW)
+    channels = {name: day[name] for name in ("azimuth", "tower_base_ss")}
+    assert (
+        feed(fleet, frames_of(channels, RATE, start_ns=START_NS + 25 * WINDOW_NS))["alerts"] == []
+    )
     (alert,) = plain(fleet.store.alerts("T01"))
     assert (alert["kind"], alert["component"]) == ("frequency_shift", "tower")
     assert (alert["since"], alert["ended"]) == ("2026-03-01T02:20:00Z", "2026-03-01T03:10:00Z")
