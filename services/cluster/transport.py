@@ -24,6 +24,8 @@ from rotorwatch.services.cluster.progress import Answer, Progress
 _MILLISECOND_NS = 10**6
 
 log = logging.getLogger("rotorwatch")
+# Faust logs by the module of a class, which would put its every step into our log.
+_FAUST_LOG = logging.getLogger("faust.extended")
 
 
 class _Fetcher(aiokafka.consumer.fetcher.Fetcher):  # type: ignore[misc]
@@ -53,7 +55,7 @@ class _Fetcher(aiokafka.consumer.fetcher.Fetcher):  # type: ignore[misc]
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
-    logger = driver.logger  # or Faust would tell of its every step in our log
+    logger = _FAUST_LOG
     _followed: Any = None
     """The assignment that the progress is of."""
 
@@ -111,7 +113,7 @@ class _NothingRead(dict[Any, None]):
 class _Consumer(driver.Consumer):  # type: ignore[misc]
     """Commits what `Progress` has as stored. Acknowledgements only let a rebalance go on."""
 
-    logger = driver.logger
+    logger = _FAUST_LOG
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
