@@ -132,7 +132,9 @@ def test_any_answer_but_2xx_keeps_the_message_and_its_place(fleet, receiver, ser
     receiver.answer_first(status, status)
     server = serve(fleet)
     advise(fleet, "stop", "continue")
-    until(lambda: ("T01", "continue") in receiver.advice)
+    until(
+        lambda: ("T01", "continue") in receiver.advice or server.metric(ATTEMPTS, result="dropped")
+    )
     assert receiver.advice == [("T01", "stop"), ("T01", "continue")]
     assert {post.path for post in receiver.posts} == {"/hook"}
     assert len({post.headers["webhook-id"] for post in receiver.posts}) == 2
