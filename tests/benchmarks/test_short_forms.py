@@ -67,6 +67,8 @@ def recordings(tmp_path_factory):
 
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_short_run_prints_its_figures(name, recordings, tmp_path):
+    # One that reads no arguments would run its long form, and pass.
+    assert re.search(r"new_parser\(|--short", SOURCES[name]), "it must take --short"
     if reason := lacking(SOURCES[name]):
         pytest.skip(reason)
     ran = subprocess.run(
