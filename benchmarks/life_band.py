@@ -15,7 +15,7 @@ import numpy as np
 from lives import BASES, LOADS, MONTH, YEAR, Life
 from short_form import new_parser, sized
 
-SIZES = {"a month": MONTH, "five years": sized(5, short=1) * YEAR}
+SIZES = {"a month": MONTH, "five years": 5 * YEAR}
 
 
 def main() -> None:

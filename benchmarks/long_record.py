@@ -135,19 +135,20 @@ def show(kind: str, tables: LoadTables | None = None, across_turbines: bool = Tr
     if tables:
         return
 
-    def carried(taught: Sequence[Recorded], tried: Sequence[Recorded]) -> np.ndarray:
-        """The tabled damage and the exact one, in rows."""
-        learnt = tables_learnt_on(kind, taught)
-        return np.array([tabled_damage(kind, scada_of(tried), learnt), exact_damage(kind, tried)])
+    def both_ways(label: str, first: Sequence[Recorded], second: Sequence[Recorded]) -> None:
+        tabled = []
+        counted = []
+        for taught, tried in ((first, second), (second, first))[: sized(2, short=1)]:
+            tabled.append(tabled_damage(kind, scada_of(tried), tables_learnt_on(kind, taught)))
+            counted.append(exact_damage(kind, tried))
+            line(label, tabled[-1] / counted[-1])
+        line("  both ways round together", np.sum(tabled, axis=0) / np.sum(counted, axis=0))
 
-    hour = sized(6, short=1)
-    odd, even = ([w for n, w in enumerate(windows) if n // hour % 2 == k] for k in (0, 1))
-    line("learnt on every other hour, on those between", np.divide(*carried(odd, even)))
-    if not across_turbines:
-        return
-    middle = len(windows) // 2
-    first, second = windows[:middle], windows[middle:]
-    both = [carried(first, second), carried(second, first)]
-    for damages in both:
-        line("learnt on half of the turbines, on the others", np.divide(*damages))
-    line("the last two together", np.divide(*sum(both)))
+    hours = np.arange(len(windows)) // sized(6, short=1)
+    first = [window for window, hour in zip(windows, hours, strict=True) if hour % 2 == 0]
+    second = [window for window, hour in zip(windows, hours, strict=True) if hour % 2 == 1]
+    both_ways("learnt on every other hour, on those between", first, second)
+    if across_turbines:
+        middle = len(windows) // 2
+        label = "learnt on half of the turbines, on the others"
+        both_ways(label, windows[:middle], windows[middle:])
