@@ -97,12 +97,20 @@ class Store:
         self.health.write_succeeded()
 
     def standing(self, turbine: str | None = None) -> list[Standing]:
-        """Of one turbine, or of all."""
+        """Of one turbine, or of all. One whose row is corrupt is left out, and named."""
         table = schema.turbines
         query = select(*table.c["turbine", "version", "status_version", "end_ns", "advised_ns"])
         query = query if turbine is None else query.where(table.c.turbine == turbine)
-        with self.engine.connect() as connection:
-            return [Standing(*row) for row in connection.execute(query)]
+        try:
+            with self.engine.connect() as connection:
+                return [Standing(*row) for row in connection.execute(query)]
+        except DBAPIError as error:
+            if cause_of(error.orig) != "corrupt":
+                raise
+            if turbine is None:
+                return [one for name in self.versions() for one in self.standing(name)]
+            self.damage.note(kinds.damaged_pages(turbine, error.orig))
+            return []
 
     def stored_statuses(
         self, seen: Mapping[str, int], among: Sequence[Standing] | None = None

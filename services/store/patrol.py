@@ -11,6 +11,8 @@ from rotorwatch.services.store.database import Store
 _PAGES_IN_A_STEP = 160
 _BYTES_IN_A_STEP = 2**24
 _LONGEST_STEP_S = 0.5
+# A corrupt index hides rows whose own checksums are sound, which only SQLite's check can find.
+_BETWEEN_FILE_CHECKS_S = 600.0
 
 
 class Patrol:
@@ -20,6 +22,7 @@ class Patrol:
         self._store = store
         self._lock = threading.Lock()
         self._round: Iterator[Searched] | None = None
+        self._file_checked_at = time.monotonic()
 
     def step(self) -> None:
         """Does nothing while another thread takes a step."""
@@ -30,6 +33,9 @@ class Patrol:
                 self._lock.release()
 
     def _step(self) -> None:
+        if time.monotonic() - self._file_checked_at > _BETWEEN_FILE_CHECKS_S:
+            self._file_checked_at = time.monotonic()
+            self._store.health.check_small_file()
         started = time.monotonic()
         pages = self._round or self._all_pages()
         self._round = None  # after a failure of the store, the round begins again

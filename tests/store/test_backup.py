@@ -20,10 +20,12 @@ from stores import (
     flipped,
     json_of,
     load_frames,
+    samples_of,
     send,
     sql,
 )
 
+from clients import client_of
 from support import plain
 
 # Holds the store open, and does nothing.
@@ -104,11 +106,26 @@ def test_a_backup_copied_over_a_killed_store_by_hand_is_reported(farm, hold, cli
     assert_counted(victim(cli, farm), STORED)
 
 
-def test_a_corrupt_page_is_reported_by_every_command_and_not_written_to(farm, cli):
+def corrupt_an_index(farm):
     ((page,),) = sql(farm, "SELECT rootpage FROM sqlite_master WHERE name = 'trend_by_level'")
     with (farm / FILE_NAME).open("r+b") as file:
         file.seek((page - 1) * 4096)
         file.write(b"\xff" * 16)
+
+
+def test_a_running_server_finds_that_its_file_has_become_corrupt(farm, monkeypatch):
+    monkeypatch.setattr("rotorwatch.services.store.patrol._BETWEEN_FILE_CHECKS_S", 0.0)
+    with fleet_at(farm) as fleet:
+        client = client_of(fleet)
+        assert samples_of(client, "store_corrupt") == {(): 0}
+        fleet.store.engine.dispose()  # its connections have the sound page in memory
+        corrupt_an_index(farm)
+        assert "corrupt" in client.get("/readyz").json()["detail"]
+        assert samples_of(client, "store_corrupt") == {(): 1}
+
+
+def test_a_corrupt_page_is_reported_by_every_command(farm, cli):
+    corrupt_an_index(farm)
     for command in (["status"], ["check"], ["check", "--repair"], ["backup", "farm.backup"]):
         ran = cli(*command, "--store", farm)
         assert (ran.status != 0, "is corrupt" in " ".join((ran.out + ran.err).split())) == (
