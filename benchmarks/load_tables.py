@@ -8,8 +8,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
-import long_record
 import numpy as np
+from long_record import new_fleet, show
 from pooled_windows import pooled_over_counted
 
 from field_statistics import FIGURES, LOADS, errors
@@ -53,7 +53,7 @@ def compared(kind: str, frame: Frame, sea: dict[str, float]) -> str:
     row = {name: frame.channels[name].mean() for name in ("wind_speed", "power", "pitch")}
     row |= sea | {"wind_speed_std": frame.channels["wind_speed"].std()}
     values = {name: np.array([value]) for name, value in row.items()}
-    with long_record.new_fleet(Farm(new_type=kind)) as fleet:
+    with new_fleet(Farm(new_type=kind)) as fleet:
         fleet.ingest("T01", [frame])
         fleet.ingest("T02", [Frame("T02", frame.start_ns, 1 / 600, values)], True)
         gauged = fleet.status("T01")
@@ -109,7 +109,7 @@ def main() -> None:
     print("Our simulator: two-slope damage from ten-minute SCADA, over that of a rainflow count")
     for kind in KINDS:
         tables = read_tables(LoadTables, f"{kind}.toml", folder, "--tables") if folder else None
-        long_record.show(kind, tables, across_turbines=not SHORT)
+        show(kind, tables, across_turbines=not SHORT)
 
 
 if __name__ == "__main__":
