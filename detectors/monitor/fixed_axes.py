@@ -1,7 +1,8 @@
 """Taking samples in axes that do not yaw, as OpenFAST gives some, to the nacelle's axes.
 
 The two components and the yaw may come in different frames. So such samples are held as they came,
-under a name of their own, and are turned when their window is summarised.
+under a name of their own, and are turned when their window is summarised. OpenFAST's yaw and
+its wind in the plane are held so too, but need no turning.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,13 @@ import numpy as np
 from rotorwatch.detectors.monitor.alignment import at_times_of, joined, on_one_grid
 from rotorwatch.detectors.monitor.frames import Run
 from rotorwatch.models.arrays import Flags, Floats
-from rotorwatch.models.signals.axes import ALIGNED_DEG, VECTORS, Components, is_anticlockwise
+from rotorwatch.models.signals.axes import (
+    ALIGNED_DEG,
+    FIXED_ROLES,
+    VECTORS,
+    Components,
+    is_anticlockwise,
+)
 from rotorwatch.models.signals.units import unit_of
 from rotorwatch.models.turbine.installation import Turbine
 
@@ -41,9 +48,10 @@ def in_nacelle_axes(
     }
     if not fixed:
         return samples
-    if yaw := _yaw_from_fixed_axes(turbine, samples.get("yaw", ())):
-        fixed = _turned(turbine, fixed, yaw)
     given = {name: list(runs) for name, runs in samples.items() if not name.endswith(_SUFFIX)}
+    to_turn = {role: runs for role, runs in fixed.items() if role in FIXED_ROLES}
+    if yaw := _yaw_from_fixed_axes(turbine, given.get("yaw", []) + fixed.get("yaw", [])):
+        fixed |= _turned(turbine, to_turn, yaw)
     return given | {role: given.get(role, []) + runs for role, runs in fixed.items()}
 
 

@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 from rotorwatch.detectors.monitor.fixed_axes import fixed_name
 from rotorwatch.models.arrays import Floats
 from rotorwatch.models.errors import InputError, suggest
-from rotorwatch.models.signals.axes import VECTORS, has_fixed_axes, is_anticlockwise
+from rotorwatch.models.signals.axes import (
+    VECTORS,
+    has_fixed_axes,
+    is_anticlockwise,
+    was_read_otherwise,
+)
 from rotorwatch.models.signals.roles import Role, default_unit, fold_name, recognise
 from rotorwatch.models.signals.units import Unit, find_unit, split_unit, unit_of
 from rotorwatch.models.turbine.installation import ChannelSettings, Turbine
@@ -16,18 +21,23 @@ _UNSET = ChannelSettings()
 
 @dataclass(frozen=True)
 class Wire:
-    """A column in `fixed_axes` has yet to be turned with the yaw to become its role."""
+    """A column in `fixed_axes` has yet to be turned with the yaw to become its role.
+
+    One that is `held_apart` is not compared with the role's samples from other columns.
+    """
 
     role: Role
     unit: Unit
     gain: float = 1.0
     offset: float = 0.0
     fixed_axes: bool = False
+    held_apart: bool = False
 
     @property
     def held_as(self) -> str:
         """The name under which its samples wait for their window to close."""
-        return fixed_name(self.role.name) if self.fixed_axes else self.role.name
+        apart = self.fixed_axes or self.held_apart
+        return fixed_name(self.role.name) if apart else self.role.name
 
     def convert(self, values: Floats) -> Floats:
         if self.gain != 1.0 or self.offset != 0.0:
@@ -96,6 +106,9 @@ def hint_for(turbine: Turbine, label: str) -> str:
 def _with_openfast_axes(wire: Wire, column: str, turbine: Turbine) -> Wire:
     """Settings that already allow for those axes, by a gain of -1 or a heading, are respected."""
     role = wire.role.name
+    if was_read_otherwise(column, role) and role not in turbine.holds_s:
+        # Or the same file, sent to an older store again, would look like a clock that stepped back.
+        wire = replace(wire, held_apart=True)
     if is_anticlockwise(column, role):
         return replace(wire, gain=-abs(wire.gain))
     together = next(((one.x, one.y) for one in VECTORS if role in (one.x, one.y)), ())

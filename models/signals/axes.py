@@ -24,7 +24,9 @@ _FIXED = {
     "ptfmpitch": "tilt_fa",
 }
 _ANTICLOCKWISE = ("nacyaw", "yawpzn")
+_WIND_IN_THE_PLANE = "wind1velxy"
 WINDS_ALONG_X = ("wind1velx", "windvxi", "uwind")
+FIXED_ROLES = frozenset(_FIXED.values())
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,13 @@ VECTORS = (TOWER_MOMENT, NACELLE_ACCELERATION)
 def has_fixed_axes(column: str, role: str) -> bool:
     """Whether a column of this name gives the role in axes that do not yaw."""
     return _FIXED.get(fold_name(column)) == role
+
+
+def was_read_otherwise(column: str, role: str) -> bool:
+    """Whether version 0.1.0 stored other values for the role from a file with this column. It kept
+    the yaw's sign, and took the wind along x."""
+    turning_wind = role == "wind_speed" and fold_name(column) == _WIND_IN_THE_PLANE
+    return turning_wind or is_anticlockwise(column, role)
 
 
 def is_anticlockwise(column: str, role: str) -> bool:

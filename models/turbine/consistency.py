@@ -23,6 +23,10 @@ _MOST_W_M2 = 700.0
 _FASTEST_TIP_MS = 120.0
 _LEAST_TIP_SPEED_RATIO = 4.0  # at the rated wind: a slower rotor is stalled there
 _SAME_RATIO = 0.02  # a gearbox's ratio is often rounded
+_DATASHEETS = (
+    "A datasheet's rated wind is often higher, since it allows for turbulence: give the steady "
+    "wind that first reaches the rating."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,10 @@ class Rating:
     def doubt(self) -> str | None:
         if _LEAST_SHARE <= self.power_coefficient <= _MOST_SHARE:
             return None
-        return self.impossibility() or self._mismatch(f"where about {_USUAL_SHARE:.0%} is usual")
+        mismatch = self._mismatch(f"where about {_USUAL_SHARE:.0%} is usual")
+        if self.power_coefficient < _LEAST_SHARE:
+            return f"{mismatch} {_DATASHEETS}"
+        return self.impossibility() or mismatch
 
     def _mismatch(self, against: str) -> str:
         return (

@@ -132,7 +132,9 @@ class Catalogue:
                 update={"gauges_m": kind.gauges_m or self.designs[name].blade.gauges_m}
             )
         design = self.designs.get(name)
-        if design and (impossible := Rating.of(design).impossibility()):
+        # Earlier drafts left the rated wind out. Its default is no claim of theirs, only a doubt.
+        stated = "rated_wind_ms" in kind.power.model_fields_set
+        if design and stated and (impossible := Rating.of(design).impossibility()):
             raise InputError(f"{here}: {impossible}")
         settled = {
             "doubts": tuple(doubts_about(kind, design)),

@@ -62,7 +62,8 @@ def _digest(record: Record, rows: int) -> str:
     if record.clock:
         content.update((record.clock.times_ns[:rows] // 1000).tobytes())
     for column in sorted(record.columns, key=lambda column: column.name):
-        values = np.nan_to_num(column.values[:rows], nan=np.inf) + 0.0  # one NaN, and one zero
+        values = column.identifying_values[:rows]
+        values = np.nan_to_num(values, nan=np.inf) + 0.0  # one NaN, and one zero
         content.update(column.name.encode() + values.tobytes())
     return content.hexdigest()[:_DIGEST_LENGTH]
 

@@ -153,4 +153,5 @@ def _needed(source: Source, whole: bool) -> Record:
     record = source.record()
     if whole and not source.dated:
         return record
-    return replace(record, columns=[c for c in record.columns if c.label in source.channels])
+    used = [replace(c, identity=None) for c in record.columns if c.label in source.channels]
+    return replace(record, columns=used)

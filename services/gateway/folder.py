@@ -14,7 +14,12 @@ import msgspec
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.gateway.companions import is_companion, is_system_folder, is_temporary
+from rotorwatch.services.gateway.companions import (
+    is_companion,
+    is_system_folder,
+    is_temporary,
+    may_be_marker,
+)
 from rotorwatch.services.gateway.dropped import Dropped, Progress, ended_lines, read_dropped
 from rotorwatch.services.gateway.settings import TURBINE, FolderSettings
 from rotorwatch.services.gateway.source import Inlet, StoppedError
@@ -50,7 +55,8 @@ class _Mark(msgspec.Struct, frozen=True):
 class _File:
     """`version` is its size and time of change. The other times are monotonic. It is `cut` if it
     was last read without its last line. `failures` counts the reads in a row that failed, and
-    `reported` is whether the metrics have told of them."""
+    `reported` is whether the metrics have told of them. A `marker` is no record, so its refusal
+    is no fault."""
 
     path: Path
     turbine: str
@@ -61,6 +67,7 @@ class _File:
     refused: bool = False
     failures: int = 0
     reported: bool = False
+    marker: bool = False
     cut: bool = False
 
 
@@ -82,7 +89,7 @@ class FolderSource:
 
     @property
     def refused(self) -> int:
-        return sum(file.refused for file in self._files.values())
+        return sum(file.refused and not file.marker for file in self._files.values())
 
     def run(self, inlet: Inlet) -> None:
         stored = inlet.marks()
@@ -141,6 +148,8 @@ class FolderSource:
             mark = self._mark(key)
             if file.refused or (mark and mark.whole and mark.version == file.version):
                 continue
+            if not (mark and mark.progress) and may_be_marker(key, self._settings.files):
+                continue
             # A new file may be given a deleted one's inode, but starts small.
             size = file.version[0]
             if not any(one.inode == file.inode and one.version[0] >= size for one in new):
@@ -180,8 +189,7 @@ class FolderSource:
             for name in sorted(name for name in names if not is_temporary(name)):
                 key = (within / name).as_posix().encode(errors="backslashreplace").decode()
                 if is_companion(name, files):
-                    text = f"Files such as {key} hold no samples, and are passed over."
-                    inlet.notices.once(text, ("companion", Path(name).suffix))
+                    _pass_over(key, inlet)
                 elif match := next(filter(None, (p.fullmatch(key) for p in self._patterns)), None):
                     yield key, Path(parent, name), self._settings.turbine or match["turbine"]
                 else:
@@ -269,7 +277,7 @@ class FolderSource:
         if inlet.stop.is_set():
             raise StoppedError
         file, mark = self._files[key], self._mark(key)
-        file.refused = file.cut = False
+        file.refused = file.cut = file.marker = False
         file.read_s, before = time.monotonic(), mark.progress if mark else None
         try:
             turbine = self._board.turbine(check_turbine_id(file.turbine))
@@ -288,6 +296,10 @@ class FolderSource:
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{error!r}."
             file.refused = True
+            file.marker = may_be_marker(key, self._settings.files)
+            if file.marker:
+                _pass_over(key, inlet)
+                return None
             file.failures += 1
             inlet.notices.warn(f"{key} is left out until it changes. {_as_settings(cause)}")
             return None
@@ -299,6 +311,11 @@ class FolderSource:
         progress = dropped.progress if dropped else before
         columns = self._mapped(file.turbine)
         return dropped, _Mark(file.version, whole, columns, repr(self._options), progress)
+
+
+def _pass_over(key: str, inlet: Inlet) -> None:
+    text = f"Files such as {key} hold no samples, and are passed over."
+    inlet.notices.once(text, ("companion", Path(key).suffix))
 
 
 def _patterns(files: str, listed: tuple[str, ...]) -> list[re.Pattern[str]]:

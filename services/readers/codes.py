@@ -13,6 +13,7 @@ from rotorwatch.models.arrays import Flags, Floats, Integers
 from rotorwatch.models.signals.missing_codes import impossible_codes, is_code, possible_range
 from rotorwatch.models.signals.roles import Role, default_unit, recognise
 from rotorwatch.models.signals.units import find_unit
+from rotorwatch.services.readers.identity import identity_of
 from rotorwatch.services.readers.record import Column
 
 _BESIDE = 10  # steps on each side of a suspect, which show how fast the signal moves there
@@ -25,6 +26,9 @@ _TOO_OFTEN = 10  # times as often as the numbers next to it
 # any other, among at least so many different values. 999 is 2.8 times a direction's largest.
 _FAR_LARGER = 2.5
 _VARIED = 5
+# A quiet signal that never leaves a code by this share of its size rests there. It may well show
+# only one or two other values, and keeping a true code among those would do no harm.
+_RESTING = 0.02
 _SET_POINTS = ("power", "pitch", "yaw", "azimuth")  # which step to round numbers, and rest there
 
 
@@ -53,6 +57,7 @@ def numeric_column(
             lowest=lowest,
             highest=highest,
             role=role,
+            has_opposite=bool((rounded == -code).any()),
         )
         missing[suspect.coded_places()] = True
     codes, counts = np.unique(values[missing & np.isfinite(values)], return_counts=True)
@@ -62,7 +67,8 @@ def numeric_column(
             if count > 1
             else f"{name}: 1 value of {_written(code)} counts as missing."
         )
-    return Column(name, unit, np.where(missing, np.nan, values), fault)
+    read = np.where(missing, np.nan, values)
+    return Column(name, unit, read, fault, identity=identity_of(values, read))
 
 
 def _written(code: float) -> str:
@@ -86,7 +92,10 @@ def _impossible(
 
 @dataclass
 class _Suspect:
-    """One code, at `places` of a column. No code is among the `others`, so none hides another."""
+    """One code, at `places` of a column. No code is among the `others`, so none hides another.
+
+    It `has_opposite` if the column also holds the same number with the other sign.
+    """
 
     code: float
     places: Integers
@@ -95,10 +104,13 @@ class _Suspect:
     lowest: float
     highest: float
     role: Role | None
+    has_opposite: bool
 
     def coded_places(self) -> Integers:
         """The rows at which it is no measurement."""
-        if self._is_ordinary or self._is_set_point:
+        if self._rests_there() or self._swings_to_it():
+            coded = np.zeros(len(self.places), bool)
+        elif self._is_ordinary or self._is_set_point:
             coded = np.full(len(self.places), self._stands_far_apart())
         elif self.lowest == self.highest or self._lies_outside():
             coded = np.ones(len(self.places), bool)
@@ -113,6 +125,16 @@ class _Suspect:
     @property
     def _is_set_point(self) -> bool:
         return self.code > 0 and self.role is not None and self.role.name in _SET_POINTS
+
+    def _rests_there(self) -> bool:
+        furthest = max(abs(self.lowest - self.code), abs(self.highest - self.code))
+        return furthest <= _RESTING * abs(self.code)
+
+    def _swings_to_it(self) -> bool:
+        """As a test load of constant amplitude does, from one round number to its negative."""
+        if self.code % 1000 or not self.has_opposite:
+            return False
+        return len(np.unique(self.others)) < _VARIED
 
     def _stands_far_apart(self) -> bool:
         if self._is_ordinary and self._is_set_point:

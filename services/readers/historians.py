@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from rotorwatch.models.arrays import Flags, Integers
+from rotorwatch.models.arrays import Flags, Floats, Integers
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.signals.roles import fold_name, name_and_unit
 from rotorwatch.services.readers.layout import MOST_COLUMNS
@@ -83,9 +84,8 @@ def widened(
             if len(stated) > 1
             else found.fault
         )
-        columns.append(
-            replace(found, values=np.where(bad[rows], np.nan, found.values), fault=fault)
-        )
+        trusted = found.rearranged(partial(np.where, bad[rows], np.nan))
+        columns.append(replace(trusted, fault=fault))
 
     owners, repeats = np.zeros((2, record.rows), np.int64)
     for number, rows in enumerate(record.turbines.values()):
@@ -109,13 +109,16 @@ def widened(
     clock, again = Clock(np.empty(size, np.int64), record.clock.dated), np.zeros(size, bool)
     clock.times_ns[places], again[places] = times_ns, repeats > 0
     source = np.maximum.accumulate(np.where(again, 0, np.arange(size)))
-    laid = []
-    for column, rows in zip(columns, tags.values(), strict=True):
+
+    def on_rows(rows: Integers, given: Floats) -> Floats:
         values = np.full(size, np.nan)
-        values[places[rows]] = column.values
-        laid.append(
-            replace(column, values=np.where(again & np.isnan(values), values[source], values))
-        )
+        values[places[rows]] = given
+        return np.where(again & np.isnan(values), values[source], values)
+
+    laid = [
+        column.rearranged(partial(on_rows, rows))
+        for column, rows in zip(columns, tags.values(), strict=True)
+    ]
     turbines = {name: np.unique(places[rows]) for name, rows in record.turbines.items()}
     return Record(record.path, record.format, size, clock, laid, notes, turbines)
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +54,7 @@ def on_shared_rows(
 
 def _padded(column: Column, rows: int) -> Column:
     lacking = np.full(rows - len(column.values), np.nan)
-    return replace(column, values=np.append(column.values, lacking))
+    return column.rearranged(lambda values: np.append(values, lacking))
 
 
 def _interleaved(
@@ -78,12 +78,15 @@ def _interleaved(
         raise InputError("The channels differ too much in rate. Save each rate to its own file.")
     rows = np.concatenate([np.arange(first, last + 1) for first, last in stretches])
 
-    laid = []
-    for column, own in zip(columns, placed, strict=True):
+    def on_rows(own: list[Segment], given: Floats) -> Floats:
         values = np.full(len(rows), np.nan)
-        for at, samples in own:
+        for at, samples in _placed(given, own, fastest.start_ns, grid_hz):
             values[np.searchsorted(rows, at)] = samples
-        laid.append(replace(column, values=values))
+        return values
+
+    laid = [
+        column.rearranged(partial(on_rows, own)) for column, own in zip(columns, parts, strict=True)
+    ]
     rates = sorted({float(f"{part.rate_hz:.6g}") for part in every if part.stop - part.first > 1})
     if len(rates) > 1:
         notes.append(

@@ -1,6 +1,6 @@
 """A file's content, whatever its format."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -32,12 +32,26 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Column:
-    """NaN is a missing value. A column with a `fault` may stay in a file, but cannot be used."""
+    """NaN is a missing value. A column with a `fault` may stay in a file, but cannot be used.
+
+    Stores know an undated file by its values, so a better rule for codes must not change those.
+    `identity` has them as version 0.1.0 read them, if that differs.
+    """
 
     name: str
     unit: str | None
     values: Floats
     fault: str | None = None
+    identity: Floats | None = None
+
+    @property
+    def identifying_values(self) -> Floats:
+        return self.values if self.identity is None else self.identity
+
+    def rearranged(self, arrange: Callable[[Floats], Floats]) -> "Column":
+        """With its values, and its identity, laid on other rows."""
+        identity = None if self.identity is None else arrange(self.identity)
+        return replace(self, values=arrange(self.values), identity=identity)
 
     @property
     def label(self) -> str:
@@ -68,7 +82,7 @@ class Record:
 
     def only(self, rows: Integers) -> "Record":
         clock = self.clock and Clock(self.clock.times_ns[rows], self.clock.dated)
-        columns = [replace(column, values=column.values[rows]) for column in self.columns]
+        columns = [column.rearranged(lambda values: values[rows]) for column in self.columns]
         return Record(
             self.path,
             self.format,
@@ -133,6 +147,12 @@ def joined(blocks: Sequence[Record]) -> Record:
             columns[column.name] = replace(whole, fault=whole.fault or column.fault)
         for name, rows in block.turbines.items():
             turbines.setdefault(name, []).append(start + rows)
+    for name in {c.name for block in blocks for c in block.columns if c.identity is not None}:
+        identity = np.full(starts[-1], np.nan)
+        for start, block in zip(starts, blocks, strict=False):
+            for column in (column for column in block.columns if column.name == name):
+                identity[start : start + block.rows] = column.identifying_values
+        columns[name] = replace(columns[name], identity=identity)
     times = [block.clock.times_ns for block in blocks if block.clock]
     return Record(
         first.path,

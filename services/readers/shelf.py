@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.readers.record import Clock, Record
+from rotorwatch.services.readers.record import Clock, Column, Record
 
 KEPT_VALUES = 8_000_000
 
@@ -26,13 +26,24 @@ class Shelf:
         if self._values <= KEPT_VALUES:
             return lambda: record
         assert record.clock
-        dated, times, empty = record.clock.dated, self._put(record.clock.times_ns), np.empty(0)
-        columns = [(replace(c, values=empty), self._put(c.values)) for c in record.columns]
+        dated = record.clock.dated
+        times = self._put(record.clock.times_ns)
+        columns = [self._keep_column(column) for column in record.columns]
         bare = replace(record, clock=None, columns=[], turbines={})
         return lambda: replace(
             bare,
             clock=Clock(self._get(times), dated),
-            columns=[replace(column, values=self._get(place)) for column, place in columns],
+            columns=[fetch() for fetch in columns],
+        )
+
+    def _keep_column(self, column: Column) -> Callable[[], Column]:
+        values = self._put(column.values)
+        identity = None if column.identity is None else self._put(column.identity)
+        bare = replace(column, values=np.empty(0), identity=None)
+        return lambda: replace(
+            bare,
+            values=self._get(values),
+            identity=None if identity is None else self._get(identity),
         )
 
     @cached_property

@@ -194,6 +194,13 @@ def test_companions_and_temporary_files_are_passed_over(drop, gateway, sink, cap
     assert "a.tdms_index hold no samples" in caplog.text
 
 
+def test_a_record_that_is_renamed_when_finished_is_no_companion(drop, gateway, sink):
+    write_csv(drop / "a.csv.ready", {"power": [1, 2]}, 1)
+    (drop / "a.csv.done").write_text("2 rows\n")
+    assert gateway(FOLDER, once=True).refused == 0
+    assert sink.values("power") == [1, 2]
+
+
 def test_a_pattern_that_asks_for_a_companions_ending_gets_it(drop, gateway, sink):
     write_csv(drop / "a.csv", {"power": [1, 2]}, 1)
     (drop / "a.csv").rename(drop / "a.done")

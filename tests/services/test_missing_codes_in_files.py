@@ -175,3 +175,23 @@ def test_a_measurement_that_equals_a_code_is_kept(name, values):
 def test_a_whole_numbered_vibration_loses_nothing(seed, size, frequency_hz):
     rng = np.random.default_rng(seed)
     assert missing(np.round(size * resonance(rng, 5000, RATE_HZ, frequency_hz, 0.05))) == []
+
+
+@pytest.mark.parametrize(
+    "cycle",
+    [
+        [-99, -98],
+        [-99.9, -99.9, -99.8],
+        [7999, 8000],
+        [-1000, *[-999] * 20, -998, *[-999] * 20],
+        [-1e6, 1e6],
+        [0, 1e6, 0, -1e6],
+    ],
+)
+def test_a_quiet_gauge_and_a_load_of_constant_amplitude_keep_their_few_levels(cycle):
+    assert missing(np.tile(np.array(cycle, float), 50)) == []
+
+
+@pytest.mark.parametrize("code", [-999999.9, -88888, -1e7, 1e12, -1e15])
+def test_longer_codes_are_missing_too(code):
+    assert missing(with_code(STRAIN, code)) == [PLACE]

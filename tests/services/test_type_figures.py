@@ -126,3 +126,12 @@ def test_a_store_that_already_holds_an_impossible_type_opens_and_warns(cli, new_
 def test_plan_derating_says_when_its_tables_are_another_turbines(cli):
     assert "borrowed" in said(cli("plan", "derating", "--type", "generic").out)
     assert "borrowed" not in cli("plan", "derating", "--type", "nrel-5mw-land").out
+
+
+def test_a_type_that_states_no_rated_wind_is_not_refused_for_the_default():
+    """As the first release drafted them. 7.5 MW from this rotor is about an Enercon E-126."""
+    document = shipped_catalogue().documents["nrel-5mw-land"]
+    ours = {"name": "ours", "power": {"rated_kw": 7500}, "model": document["model"]}
+    catalogue = shipped_catalogue()
+    catalogue.define({"ours": ours}, Path(), "ours.toml")
+    assert any("Betz" in doubt for doubt in catalogue.types["ours"].doubts)
