@@ -25,6 +25,9 @@ _WITHOUT_SAMPLES = {
     "ua-endpoints",
     "ua-connection",
 }
+# The standard's Code and Symbol, what some libraries call them, and the words that they add.
+_IN_A_STATUS = ("code", "symbol", "value", "name")
+_REMARKS = ("description", "text", "message")
 _STATUS_KEYS = ("status", "statuscode")
 _BESIDE_A_VALUE = {
     *_STATUS_KEYS,
@@ -55,9 +58,9 @@ def flag_of_status(status: Any, strictly: bool = False) -> int | None:
     """None if it is no OPC UA status. `strictly` is for where it may as well be something else."""
     if isinstance(status, dict):
         parts = {key.casefold(): value for key, value in status.items()}
-        if parts.keys() - {"code", "symbol"}:
+        if parts.keys() - {*_IN_A_STATUS, *_REMARKS}:
             return None
-        flags = [flag_of_status(part, strictly) for part in parts.values()]
+        flags = [flag_of_status(parts[key], strictly) for key in _IN_A_STATUS if key in parts]
         return max((flag for flag in flags if flag is not None), default=None if parts else GOOD)
     if isinstance(status, str) and (symbol := _SYMBOL.match(status.strip())):
         prose = " " in status.strip()  # such as a turbine's "Bad weather stop"
@@ -71,7 +74,9 @@ def flag_of_status(status: Any, strictly: bool = False) -> int | None:
 def flag_of_message(status: Any) -> int | None:
     """The binary form of a message has only its code's upper half, and some write that in JSON."""
     code = _code(status)
-    return flag_of_status(code << 16 if code is not None and code < 2**16 else status)
+    if code is None:
+        return flag_of_status(status, strictly=isinstance(status, str))
+    return flag_of_status(code << 16 if code < 2**16 else code)
 
 
 def has_no_samples(node: dict[str, Any], keys: Keys) -> bool:

@@ -27,6 +27,9 @@ STATUSES = [
     ({"Code": FAILURE}, BAD),
     ({"Symbol": "BadSensorFailure"}, BAD),
     ({"Code": FAILURE, "Symbol": "BadSensorFailure"}, BAD),
+    ({"Code": FAILURE, "Description": "The sensor has failed."}, BAD),
+    ({"value": FAILURE}, BAD),
+    ({"value": 0, "name": "Good", "description": "No error"}, GOOD),
     (LAST_USABLE, UNCERTAIN),
     ({"Code": LAST_USABLE, "Symbol": "UncertainLastUsableValue"}, UNCERTAIN),
     (0, GOOD),
@@ -101,6 +104,11 @@ def test_a_status_in_place_of_a_value_is_a_bad_sample_and_never_a_number(read, f
     found = read(network_message({"power": field, "pitch": 2}))
     assert flags(found) == [(START_NS, BAD)]
     assert found.samples("pitch") == [(START_NS, 2, GOOD)]
+
+
+def test_a_turbines_own_words_beside_a_payload_are_no_status(read):
+    found = read({"time": ISO, "status": "Bad weather stop", "payload": {"power": 1}})
+    assert flags(found) == [(START_NS, GOOD)]
 
 
 def test_a_messages_status_may_be_the_upper_half_of_its_code(read):
