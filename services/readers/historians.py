@@ -84,7 +84,7 @@ def widened(
             if len(stated) > 1
             else found.fault
         )
-        trusted = found.rearranged(partial(np.where, bad[rows], np.nan))
+        trusted = found.rearranged(partial(_missing_where, bad[rows]))
         columns.append(replace(trusted, fault=fault))
 
     owners, repeats = np.zeros((2, record.rows), np.int64)
@@ -121,6 +121,10 @@ def widened(
     ]
     turbines = {name: np.unique(places[rows]) for name, rows in record.turbines.items()}
     return Record(record.path, record.format, size, clock, laid, notes, turbines)
+
+
+def _missing_where(bad: Flags, values: Floats) -> Floats:
+    return np.where(bad, np.nan, values)
 
 
 def _flagged(qualities: pl.Series, notes: list[str]) -> Flags:
