@@ -49,13 +49,14 @@ class Feed(msgspec.Struct, array_like=True):
 
 class Step(msgspec.Struct, array_like=True):
     """`lost` values of a feed came for times that had been counted with other values. They have
-    been tallied up to `reached_ns`."""
+    been tallied up to `reached_ns`. They are a `correction` if the rest of their frames agreed."""
 
     at_ns: int
     size_ns: int
     lost: int = 0
     feed: str = ""
     reached_ns: int = 0
+    correction: bool = False
 
 
 class Loss(msgspec.Struct):
@@ -88,7 +89,10 @@ class ClockWatch(msgspec.Struct):
         news = []
         if receipt.conflicting:
             step, lost = self._tally(name, feed, frame, receipt)
-            stepped = step.size_ns <= -_STEP_NS and _contradicts(receipt)
+            # A historian may revise its last row, which is no step.
+            stepped = step.size_ns <= -max(_STEP_NS, _SLIP_PERIODS * period_ns) and _contradicts(
+                receipt
+            )
             if lost and stepped and arrived_ns is not None:
                 news = self._lose(step, lost)
         elif self.loss and frame.end_ns >= self.loss.latest_ns + _ALERT_HELD_NS:
@@ -126,17 +130,25 @@ class ClockWatch(msgspec.Struct):
     def _tally(self, name: str, feed: Feed, frame: Frame, receipt: Receipt) -> tuple[Step, int]:
         """The step that a conflicting frame belongs to, and the values that it adds to its loss.
         A frame that is delivered twice adds none."""
+        correction = not _contradicts(receipt)
         for step in reversed(self.steps):
-            if step.feed == name and step.at_ns + step.size_ns <= frame.start_ns < step.at_ns:
+            alike = step.feed == name and step.correction == correction
+            if alike and step.at_ns + step.size_ns <= frame.start_ns < step.at_ns:
                 break
         else:
             at_ns = max(feed.end_ns, frame.start_ns + 1)
-            step = Step(at_ns, frame.start_ns - at_ns, feed=name, reached_ns=frame.start_ns)
+            step = Step(
+                at_ns,
+                frame.start_ns - at_ns,
+                feed=name,
+                reached_ns=frame.start_ns,
+                correction=correction,
+            )
             self.steps.append(step)
         if frame.end_ns <= step.reached_ns:
             return step, 0
         lost = receipt.conflicting
-        if _contradicts(receipt):
+        if not correction:
             lost = receipt.repeated
             if 0 < (skipped_ns := frame.start_ns - step.reached_ns) <= _UNNOTICED_NS:
                 skipped_frames = skipped_ns / (frame.end_ns - frame.start_ns)
@@ -163,7 +175,7 @@ class ClockWatch(msgspec.Struct):
 
 def _contradicts(receipt: Receipt) -> bool:
     """Whether the frame is another signal, and not one sent again with a few values changed."""
-    return receipt.conflicting >= _CONTRADICTED_SHARE * receipt.repeated
+    return not receipt.confirmed and receipt.conflicting >= _CONTRADICTED_SHARE * receipt.repeated
 
 
 def _step_alert(step: Step) -> Alert:
@@ -210,6 +222,11 @@ def _told(step: Step) -> str:
     size = duration_phrase(abs(step.size_ns) / SECOND_NS)
     if not step.lost:
         return f"The clock stepped forward by {size} at {when}, into the future. Check it."
+    if step.size_ns > -_STEP_NS:
+        return (
+            f"{step.lost:,} values were not counted: at {when} their frame overlapped another, "
+            "with other values. Check how the logger's clock stamps its frames."
+        )
     return (
         f"{step.lost:,} values were not counted: they came for times up to {size} before {when}, "
         "which had been counted with other values. The clock may have stepped back."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from msgspec.structs import replace
 
 from rotorwatch.detectors.blocks import count_missing
@@ -20,9 +21,11 @@ from rotorwatch.detectors.monitor.summary import WindowSummary
 # A window is summarised this long after its end, so that slower feeds can finish it first.
 _GRACE_NS = 30 * SECOND_NS
 _NEARLY_NS = SECOND_NS // 2  # how far from the marks a channel at 1 Hz can begin or end
+_ROUNDED_NS = SECOND_NS // 100
 # Modes and averages need a window in one piece. So one that still lacks samples is kept beyond
 # `held_windows`, until this many others wait too.
 _MOST_UNFINISHED = 36
+_PROBED_NS = 30 * SECOND_NS  # a run so long meets enough probes to be known for a repeat
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,11 @@ class HeldWindows:
         self._probes: dict[int, dict[str, list[Probes]]] = {}
         self._read: tuple[int | None, list[Samples]] = None, []
 
-    def take(self, block: Block, receipt: Receipt) -> None:
-        """Keeps the samples that are new, and adds what it found to the receipt."""
+    def take(self, block: Block, receipt: Receipt, reach_ns: float = 0.0) -> None:
+        """Keeps the samples that are new, and adds what it found to the receipt. Those counted
+        before may have been moved by `reach_ns`."""
         for window_ns, runs in block.by_window():
-            self._take(window_ns, runs, block.held_as, receipt)
+            self._take(window_ns, Block(runs, block.held_as), receipt, reach_ns)
 
     def spans(self, window_ns: int, channel: str) -> Spans:
         return self._window(window_ns).spans.get(channel, [])
@@ -121,27 +125,29 @@ class HeldWindows:
         summaries = map(self._summarise, self.open_windows())
         return {(summary.start_ns, summary.part): summary for summary in summaries}
 
-    def _take(
-        self, window_ns: int, runs: Mapping[str, Run], held_as: Mapping[str, str], receipt: Receipt
-    ) -> None:
+    def _take(self, window_ns: int, block: Block, receipt: Receipt, reach_ns: float) -> None:
         state = self._state
         held = self._window(window_ns)
         fresh: list[Samples] = []
         counted: Mapping[str, list[Run]] | None = None
-        for channel, whole in runs.items():
-            name = held_as[channel]
+        for channel, whole in block.runs.items():
+            name = block.held_as[channel]
             for run in without_outages(whole):
                 new_parts = [p for p in unseen(run, held.spans.get(channel, [])) if present(p)]
                 new = sum(map(present, new_parts))
                 receipt.counted += new
                 if repeated := present(run) - new:
                     counted = self._counted_runs(window_ns) if counted is None else counted
-                    conflicting = self._conflicting(window_ns, name, run, counted.get(name, ()))
+                    before_runs = counted.get(name, ())
+                    conflicting = self._conflicting(window_ns, name, run, before_runs, reach_ns)
+                    compared = bool(before_runs) or repeated * run.period_ns >= _PROBED_NS
+                    receipt.confirmed |= compared and not conflicting and _varies(run)
                     receipt.repeated += repeated
                     receipt.conflicting += min(conflicting, repeated)
                 for part in new_parts:
                     claim(held.spans.setdefault(channel, []), part)
                     packed = part.values.astype("<f8", copy=False).tobytes()
+                    state.last_windows[channel] = max(state.last_windows.get(channel, 0), window_ns)
                     fresh.append(Samples(name, part.start_ns, part.rate_hz, packed))
                     if channel in self._turbine.holds_s:
                         before = held.standing.get(channel, (0, 0.0))
@@ -179,7 +185,10 @@ class HeldWindows:
         older = list(held)[: -self._turbine.held_windows]
         if not older:
             return
-        expected = {name for window in held.values() for name in window.spans}
+        # A channel is waited for until it has been away for as long as a window can wait.
+        since_ns = min(max(held), self._state.clock_ns) - _MOST_UNFINISHED * WINDOW_NS
+        expected = {name for name, ns in self._state.last_windows.items() if ns >= since_ns}
+        expected |= {name for window in held.values() for name in window.spans}
         expected -= self._turbine.holds_s.keys()
         unfinished = [
             window_ns
@@ -293,9 +302,16 @@ def _covered(window_ns: int, spans: Mapping[str, Spans], channels: Iterable[str]
         if not spans.get(channel):
             return False
         first_ns, last_ns = spans[channel][0]
-        if first_ns > window_ns + _NEARLY_NS or last_ns < window_ns + WINDOW_NS - _NEARLY_NS:
+        from_mark = first_ns <= window_ns + _NEARLY_NS
+        to_mark = last_ns >= window_ns + WINDOW_NS - _NEARLY_NS
+        # A slow channel's samples lie seconds from the marks, but still span ten minutes.
+        if not ((from_mark and to_mark) or last_ns - first_ns >= WINDOW_NS - _ROUNDED_NS):
             return False
     return True
+
+
+def _varies(run: Run) -> bool:
+    return bool(np.nanmin(run.values) < np.nanmax(run.values))
 
 
 def present(run: Run) -> int:

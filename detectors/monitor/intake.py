@@ -112,6 +112,7 @@ class Intake:
             receipt.counted += found.counted
             receipt.repeated += found.repeated
             receipt.conflicting += found.conflicting
+            receipt.confirmed |= found.confirmed
             if found.new_ns:
                 self._state.fold_again_from(found.new_ns[0])
         return others
@@ -129,16 +130,19 @@ class Intake:
                 receipt.conflicting += repeated
             return None
 
+        has_moved = moves is not None
         if not (moves and moves.active):
             moves = None
             clock = state.clock.feeds.get(feed)
             behind = clock is not None and stamped.start_ns < clock.end_ns - stamped.period_ns / 2
             if clock and behind and jitter.overlaps_by_jitter(block, windows):
-                moves = Jitter(stamped_end_ns=clock.end_ns, placed_end_ns=clock.end_ns)
+                moves = Jitter(
+                    stamped_end_ns=clock.end_ns, placed_end_ns=clock.end_ns, relapsed=has_moved
+                )
                 state.jitter[feed] = moves
         if moves:
             block = jitter.placed(block, moves, windows)
-        windows.take(block, receipt)
+        windows.take(block, receipt, jitter.reach_ns(stamped) if has_moved else 0.0)
         if moves and receipt.counted:
             jitter.follow(moves, stamped, block.lead)
         return block.lead

@@ -18,6 +18,9 @@ _FURTHEST_NS = SECOND_NS // 4
 # After so many frames in a row that follow one another exactly, the times are trusted again. So one
 # small step of a good clock does not shift its channels against the others for ever.
 _STEADY_FRAMES = 30
+_HARMLESS_SHIFT_NS = (
+    SECOND_NS // 20
+)  # 4° of a rotor's turn: not worth the samples lost in going back
 
 
 def reach_ns(run: Run) -> float:
@@ -33,7 +36,11 @@ def overlaps_by_jitter(block: Block, windows: HeldWindows) -> bool:
     middle = _middle(run)
     if windows.new_values(channel, middle) < present(middle):
         return False
-    return windows.new_values(channel, run) < present(run) and windows.contradicts(block)
+    if windows.new_values(channel, run) == present(run):
+        return False
+    # Constant channels cannot contradict anything, and moving them changes nothing.
+    constant = all(np.all(one.values == one.values[0]) for one in block.runs.values())
+    return constant or windows.contradicts(block)
 
 
 def was_counted(block: Block, jitter: Jitter, windows: HeldWindows) -> bool:
@@ -51,7 +58,7 @@ def was_counted(block: Block, jitter: Jitter, windows: HeldWindows) -> bool:
 def placed(block: Block, jitter: Jitter, windows: HeldWindows) -> Block:
     """The block where it joins its neighbours, or as it is if none is within reach."""
     channel, run = _fullest(block)
-    if jitter.steady_frames >= _STEADY_FRAMES:
+    if _trusted_again(jitter):
         return block
     if abs(run.start_ns - jitter.placed_end_ns) <= reach_ns(run):
         return block.starting(jitter.placed_end_ns)
@@ -69,10 +76,15 @@ def follow(jitter: Jitter, stamped: Run, moved: Run) -> None:
     if stamped.end_ns <= jitter.stamped_end_ns:
         return
     exact = abs(stamped.start_ns - jitter.stamped_end_ns) < stamped.period_ns / 2
-    jitter.active = jitter.steady_frames < _STEADY_FRAMES
+    jitter.active = not _trusted_again(jitter)
     jitter.steady_frames = jitter.steady_frames + 1 if exact else 0
     jitter.stamped_end_ns = stamped.end_ns
     jitter.placed_end_ns = moved.end_ns
+
+
+def _trusted_again(jitter: Jitter) -> bool:
+    shifted = abs(jitter.placed_end_ns - jitter.stamped_end_ns) > _HARMLESS_SHIFT_NS
+    return shifted and jitter.steady_frames >= _STEADY_FRAMES and not jitter.relapsed
 
 
 def _joining_starts(channel: str, run: Run, jitter: Jitter, windows: HeldWindows) -> Iterator[int]:

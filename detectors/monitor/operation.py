@@ -17,18 +17,23 @@ from rotorwatch.models.turbine.installation import Turbine
 
 # Parked with its blades feathered, a turbine is another structure, with other frequencies.
 _RUNNING_RPM = 3.0
-FEATHERED_DEG = 40.0
+_FEATHERED_DEG = 40.0
+_FULLY_FEATHERED_DEG = 90.0
 
 # Shares of the rated power, or of a megawatt where that is not known.
 _UNKNOWN_RATED_KW = 1000.0
 _IDLE_POWER = 0.005
 _WORKING_POWER = 0.05
-_NEVER_FEATHERED_POWER = 0.5  # more than a period that is half stopped can average
 # A turbine at rest draws power. One that gives some, but under this share of what the wind offers,
 # has its power in MW, or as a share or a percentage of the rating.
 _TOO_LITTLE_FOR_THE_WIND = 0.03
 # One that seems to draw over this share of it has the opposite sign for production.
 _MOST_DRAWN = 0.7
+# Power in MW and a speed in rad/s would each confirm the stop that the other seems to show.
+_MW_FITS_WITHIN = 3.0  # times what the wind offers, either way
+_RPM_PER_RAD_S = 30 / math.pi
+_SLOWEST_AT_WORK_RPM = 4.0
+_GOOD_WIND_MS = 2.0  # above cut-in
 
 # A slower or a shorter record of the wind shows only part of the turbulence.
 _TURBULENT_HZ = 0.2
@@ -52,10 +57,21 @@ def working_kw(turbine: Turbine) -> float:
     return _WORKING_POWER * _rated_kw(turbine)
 
 
+def feathered(pitch_deg: Floats) -> Flags:
+    """Some loggers write -0.5° as 359.5°."""
+    return (pitch_deg >= _FEATHERED_DEG) & (pitch_deg < 360 - _FULLY_FEATHERED_DEG)
+
+
+def in_good_wind(turbine: Turbine, wind_ms: Floats) -> Flags:
+    """Where a turbine that is available surely runs."""
+    curve = turbine.type.power
+    return (wind_ms >= curve.cut_in_ms + _GOOD_WIND_MS) & (wind_ms <= curve.cut_out_ms)
+
+
 def signs_of_work(turbine: Turbine, rpm: Floats, pitch_deg: Floats, power_kw: Floats) -> Floats:
     """A row for each: 1 at work, 0 if not, and NaN if it does not tell. The power is asked only
     where the speed is not known."""
-    signs = np.abs(rpm) >= _RUNNING_RPM, pitch_deg < FEATHERED_DEG, power_kw > idle_kw(turbine)
+    signs = np.abs(rpm) >= _RUNNING_RPM, ~feathered(pitch_deg), power_kw > idle_kw(turbine)
     silent = np.isnan(rpm), np.isnan(pitch_deg), np.isnan(power_kw) | ~np.isnan(rpm)
     return np.where(silent, np.nan, signs)
 
@@ -66,8 +82,10 @@ def doubted_signs(turbine: Turbine, means: Records) -> dict[str, Flags]:
     rated_kw = _rated_kw(turbine)
     wind_ms = means.column("wind_speed")
     power_kw = means.column("power")
-    at_rest = np.abs(means.column("rotor_speed")) < _RUNNING_RPM
-    feathered = means.column("pitch") >= FEATHERED_DEG
+    pitch_deg = means.column("pitch")
+    rpm = np.abs(means.column("rotor_speed"))
+    at_rest = rpm < _RUNNING_RPM
+    parked = feathered(pitch_deg)
 
     offered_kw = rated_kw * np.minimum(wind_ms / curve.rated_wind_ms, 1.0) ** 3
     windy = (curve.cut_in_ms <= wind_ms) & (wind_ms <= curve.cut_out_ms)
@@ -75,10 +93,21 @@ def doubted_signs(turbine: Turbine, means: Records) -> dict[str, Flags]:
     too_little = windy & (power_kw > 0) & (power_kw <= least_kw)
     most_drawn_kw = np.minimum(_MOST_DRAWN * offered_kw, working_kw(turbine))
     wrong_sign = windy & (-power_kw > np.maximum(most_drawn_kw, idle_kw(turbine)))
+
+    as_mw_kw = 1000 * power_kw
+    fits_as_mw = (as_mw_kw > offered_kw / _MW_FITS_WITHIN) & (
+        as_mw_kw < offered_kw * _MW_FITS_WITHIN
+    )
+    pitched_to_work = np.isnan(power_kw) & ~np.isnan(pitch_deg) & in_good_wind(turbine, wind_ms)
+    turns_in_rad_s = at_rest & (_RPM_PER_RAD_S * rpm > _SLOWEST_AT_WORK_RPM) & ~parked
+    in_rad_s = turns_in_rad_s & ((too_little & fits_as_mw) | pitched_to_work)
+
+    # A period in which it stopped has some power, from the share of the time before that.
+    unfeathered_share = np.maximum(1 - pitch_deg / _FULLY_FEATHERED_DEG, 0)
     return {
-        "power": (too_little | wrong_sign) & ~at_rest & ~feathered,
-        "rotor_speed": at_rest & (power_kw > idle_kw(turbine)),
-        "pitch": feathered & (power_kw > _NEVER_FEATHERED_POWER * rated_kw),
+        "power": (too_little | wrong_sign) & (in_rad_s | ~at_rest) & ~parked,
+        "rotor_speed": in_rad_s | (at_rest & (power_kw > idle_kw(turbine))),
+        "pitch": parked & (power_kw > unfeathered_share * rated_kw + working_kw(turbine)),
     }
 
 

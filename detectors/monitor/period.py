@@ -42,12 +42,18 @@ _MINORITY = 0.1  # of the time in the main body of the data
 _RESET_GAP_NS = 5 * 365 * DAY_NS
 _RESET_RUN_NS = 7 * DAY_NS
 _NOTABLE_GAP_NS = 365 * DAY_NS
+_NULLS_APART_NS = DAY_NS  # nulls nearer to the data are an outage at its start or its end
+_SHORTEST_UNDATED_NS = 10 * SECOND_NS  # a simulation's record is longer
 
 # The checkpoint is written with every frame, so it keeps only so many stretches. Short gaps in the
 # middle are forgotten first, since only those near the ends can move the period.
 _MOST_STRETCHES = 100
 _KEPT_AT_EACH_END = 20
 _MOST_NAMED = 3
+_UNDATED_BESIDE_DATED = (
+    "Data with no dates, or dated in the 1970s, is counted beside the dated data. If it is from a "
+    "logger that had lost its date, and should not count, strike it out."
+)
 
 
 class Stretch(msgspec.Struct, frozen=True, array_like=True):
@@ -75,7 +81,10 @@ class Stretch(msgspec.Struct, frozen=True, array_like=True):
     def contains(self, other: "Stretch") -> bool:
         """Within a quarter of a step, a frame that is sent again is only rounded differently."""
         beyond_ns = max(self.start_ns - other.start_ns, other.end_ns - self.end_ns)
-        return beyond_ns < other.step_ns / 4 and self.has_values >= other.has_values
+        adds_nothing = (
+            replace(self.joined(other), start_ns=self.start_ns, end_ns=self.end_ns) == self
+        )
+        return beyond_ns < other.step_ns / 4 and adds_nothing
 
 
 def add_stretch(stretches: list[Stretch], new: Stretch) -> bool:
@@ -150,14 +159,20 @@ def period_of(stretches: Sequence[Stretch], edits: Iterable[Edit], turbine: Turb
 
     kept = _without(dated, struck)
     kept = _since_commissioning(kept, turbine, period.warnings)
-    body, strays = _body_and_strays(_clusters(kept, stray_gap_ns))
+    body, strays = _body_and_strays(kept, stray_gap_ns)
 
-    # A row dated 1 January 1970 is a date that was lost, not a record without dates.
-    undated_body = _clusters(_without(undated, struck), LAST_NS)
-    for cluster in list(undated_body):
-        outweighed = any(cluster.may_be_stray_beside(other) for other in body)
-        if outweighed and cluster.lone and cluster.only_rows:
-            strays.insert(0, undated_body.pop())
+    undated_body, undated_strays = _body_and_strays(_without(undated, struck), stray_gap_ns)
+    if body and undated_body:
+        main = max(body, key=lambda cluster: cluster.data_ns)
+        whole = Cluster([one for cluster in undated_body for one in cluster.stretches])
+        # A little data from 1970 is from a logger that lost its date, not a record without dates.
+        longest_ns = _RESET_RUN_NS if whole.only_rows else _SHORTEST_UNDATED_NS
+        if whole.may_be_stray_beside(main) and whole.data_ns <= longest_ns:
+            undated_strays.append(whole)
+            undated_body = []
+        else:
+            period.warnings.append(_UNDATED_BESIDE_DATED)
+    strays = undated_strays + strays
 
     for era, given, clusters in zip(_ERAS, (undated, dated), (undated_body, body), strict=True):
         if clusters:
@@ -165,7 +180,7 @@ def period_of(stretches: Sequence[Stretch], edits: Iterable[Edit], turbine: Turb
         period.set_aside += _outside(clusters, given, era)
     if stretches:
         period.next_due_ns = _next_due_ns(dated or undated, body, stray_gap_ns)
-    period.warnings += _named_strays(strays) + _named_gaps(body)
+    period.warnings += _named_strays(strays) + _named_gaps(undated_body) + _named_gaps(body)
     return period
 
 
@@ -232,13 +247,19 @@ def _clusters(stretches: Sequence[Stretch], gap_ns: int) -> list[Cluster]:
     return clusters
 
 
-def _body_and_strays(clusters: list[Cluster]) -> tuple[list[Cluster], list[Cluster]]:
+def _body_and_strays(stretches: list[Stretch], gap_ns: int) -> tuple[list[Cluster], list[Cluster]]:
     """Strays are taken from the two ends. One between other data does not move the period."""
-    if not clusters:
+    if not stretches:
         return [], []
-    main = max(clusters, key=lambda cluster: cluster.data_ns)
-    body = list(clusters)
+    near = _clusters(stretches, _NULLS_APART_NS)
+    most = max(near, key=lambda cluster: cluster.data_ns)
     strays = []
+    for end in (0, -1):
+        while not near[end].data_ns and near[end].may_be_stray_beside(most):
+            strays.append(near.pop(end))
+
+    body = _clusters([one for cluster in near for one in cluster.stretches], gap_ns)
+    main = max(body, key=lambda cluster: cluster.data_ns)
     while body[0].may_be_stray_beside(main):
         years_back = main.start_ns - body[0].end_ns > _RESET_GAP_NS
         if not (body[0].lone or (years_back and body[0].data_ns <= _RESET_RUN_NS)):
@@ -246,7 +267,7 @@ def _body_and_strays(clusters: list[Cluster]) -> tuple[list[Cluster], list[Clust
         strays.append(body.pop(0))
     while body[-1].may_be_stray_beside(main) and body[-1].lone:
         strays.append(body.pop())
-    return body, strays
+    return body, sorted(strays, key=lambda cluster: cluster.start_ns)
 
 
 def _outside(body: Sequence[Cluster], given: Sequence[Stretch], era: tuple[int, int]) -> Spans:
@@ -291,10 +312,18 @@ def _named_strays(strays: Sequence[Cluster]) -> list[str]:
 
 def _named_gaps(body: Sequence[Cluster]) -> list[str]:
     """Too much data on either side to call it a stray, yet the gap may be a wrong date."""
+    data_ns = sum(cluster.data_ns for cluster in body)
+
+    def notable(before: Cluster, after: Cluster) -> bool:
+        earlier_ns = sum(one.data_ns for one in body if one.start_ns < after.start_ns)
+        smaller_side_ns = min(earlier_ns, data_ns - earlier_ns)
+        long = after.start_ns - before.end_ns > _NOTABLE_GAP_NS
+        return long or smaller_side_ns < _MINORITY * data_ns
+
     return [
         f"The {duration_phrase((after.start_ns - before.end_ns) / SECOND_NS)} without data from "
         f"{_moment(before.end_ns)} to {_moment(after.start_ns)} are charged as service. If the "
         "data on one side has a wrong date, strike it out."
         for before, after in pairwise(body)
-        if after.start_ns - before.end_ns > _NOTABLE_GAP_NS
+        if notable(before, after)
     ][:_MOST_NAMED]

@@ -31,12 +31,14 @@ class HeldWindow(msgspec.Struct):
 
 class Jitter(msgspec.Struct):
     """A feed whose frames have had to be moved. Its latest frame ends at two times: by its own
-    stamp, and where it was laid. It is `active` until its stamps are steady again."""
+    stamp, and where it was laid. It is `active` until its stamps are steady again.
+    One that has `relapsed` after that stays so."""
 
     stamped_end_ns: int
     placed_end_ns: int
     steady_frames: int = 0
     active: bool = True
+    relapsed: bool = False
 
 
 class Checkpoint(msgspec.Struct):
@@ -61,6 +63,7 @@ class Checkpoint(msgspec.Struct):
     set_aside: Spans = msgspec.field(default_factory=list)
     due_ns: int | None = None
     jitter: dict[str, Jitter] = msgspec.field(default_factory=dict)
+    last_windows: dict[str, int] = msgspec.field(default_factory=dict)  # of each sampled channel
     outages: Outages = msgspec.field(default_factory=Outages)
 
     @property

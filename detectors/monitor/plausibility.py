@@ -11,9 +11,10 @@ import numpy as np
 
 from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_datetime
 from rotorwatch.detectors.monitor.operation import (
-    FEATHERED_DEG,
     doubted_signs,
+    feathered,
     idle_kw,
+    in_good_wind,
     signs_of_work,
 )
 from rotorwatch.detectors.monitor.records import Records
@@ -26,11 +27,11 @@ from rotorwatch.models.turbine.installation import Turbine
 _ROWS_TO_WARN = 12
 # Repairs do take days. After a week of good wind it is worth asking whether it really stood.
 _STANDING_ROWS_TO_WARN = 7 * 144
-_GOOD_WIND_MS = 2.0  # above cut-in
+_NEVER_RAN_ROWS_TO_WARN = 144  # of a turbine that has yet to be seen running
 _STANDING = "standing"
 _CAUSES = {
     "power": "does not fit the wind",
-    "rotor_speed": "shows a rotor at rest while the turbine gives power",
+    "rotor_speed": "shows a rotor at rest while the turbine works",
     "pitch": "shows feathered blades while the turbine gives power",
 }
 
@@ -74,6 +75,7 @@ class Doubts(msgspec.Struct):
 
     codes: dict[str, int] = msgspec.field(default_factory=dict)
     streaks: dict[str, Streak] = msgspec.field(default_factory=dict)
+    has_run: bool = False
 
     def without_codes(self, records: Records, turbine: Turbine) -> Records:
         channels = dict(records.channels)
@@ -109,11 +111,12 @@ class Doubts(msgspec.Struct):
                     "Check its unit and its sign."
                 )
         standing = self.streaks.get(_STANDING)
-        if standing and standing.longest >= _STANDING_ROWS_TO_WARN:
+        least_rows = _STANDING_ROWS_TO_WARN if self.has_run else _NEVER_RAN_ROWS_TO_WARN
+        if standing and standing.longest >= least_rows:
             warnings.append(
-                f"Only the power says that the turbine stood {standing.span}, through "
+                f"Its power or rotor speed says that the turbine stood {standing.span}, through "
                 f"{_duration(standing.longest)} of good wind. That is read as idling, which does "
-                "little damage. If it ran, strike out power for that time."
+                "little damage. If it ran, check their units, and strike them out for that time."
             )
         return warnings
 
@@ -124,15 +127,16 @@ class Doubts(msgspec.Struct):
         wind_ms = kept.column("wind_speed")
         signs = signs_of_work(turbine, rpm, pitch_deg, power_kw)
         working = power_kw > idle_kw(turbine)
+        runs = (signs != 0).all(axis=0) & (signs == 1).any(axis=0)
+        self.has_run |= bool(runs.any())
         sound = {
             "power": working,
-            "rotor_speed": working & (signs[0] == 1),
+            "rotor_speed": signs[0] == 1,
             "pitch": working & (signs[1] == 1),
-            _STANDING: working | (signs[0] == 1),
+            _STANDING: runs,
         }
-        curve = turbine.type.power
-        windy = (wind_ms >= curve.cut_in_ms + _GOOD_WIND_MS) & (wind_ms <= curve.cut_out_ms)
-        standing = windy & (signs[2] == 0) & ~(pitch_deg >= FEATHERED_DEG)
+        # Feathered blades prove a stop.
+        standing = in_good_wind(turbine, wind_ms) & (signs == 0).any(axis=0) & ~feathered(pitch_deg)
         for name, flags in {**doubted, _STANDING: standing}.items():
             if name in self.streaks or flags.any():
                 self.streaks.setdefault(name, Streak()).add(kept.starts_ns, flags, sound[name])

@@ -20,6 +20,7 @@ class Recorded:
     counted: int = 0
     repeated: int = 0
     conflicting: int = 0
+    confirmed: bool = False
     new_ns: list[int] = field(default_factory=list)
 
 
@@ -39,6 +40,10 @@ def record(
         found.counted += int(new.sum())
         found.repeated += int((~np.isnan(given) & ~new).sum())
         found.conflicting += int((differs & ~known_code & ~given_code).sum())
+        # The wind never repeats itself, though one row cannot show that a channel varies.
+        same = given[~np.isnan(given + known) & ~differs]
+        varies = len(np.unique(same)) > (channel != "wind_speed")
+        found.confirmed |= varies and not differs.any()
         if new.any():
             days[day_ns] = day | {channel: np.where(new, given, known).astype("<f8").tobytes()}
             changes.checkpoint.has_records = True

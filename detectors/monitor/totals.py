@@ -23,6 +23,7 @@ from rotorwatch.detectors.monitor.summary import (
 from rotorwatch.detectors.monitor.teeth import TorqueTotal
 from rotorwatch.detectors.monitor.trend import ModeSums, with_modes
 from rotorwatch.detectors.monitor.turning import turned
+from rotorwatch.detectors.monitor.uncombined import Uncombined
 from rotorwatch.detectors.monitor.zeros import Zeros
 from rotorwatch.detectors.synchronous.averager import Order
 from rotorwatch.models.advice.decision import Course
@@ -53,13 +54,18 @@ class Totals(msgspec.Struct):
     review_due: bool = False
     mode_sums: ModeSums = msgspec.field(default_factory=dict)
     zeros: Zeros = msgspec.field(default_factory=Zeros)
+    uncombined: Uncombined = msgspec.field(default_factory=Uncombined)
 
     def copy(self) -> "Totals":
         return msgspec.msgpack.decode(msgspec.msgpack.encode(self), type=Totals)
 
     def warnings(self, plan: Plan) -> list[str]:
         """Of the input that the fold did not take as it came."""
-        return [*self.health.doubts.warnings(), *self.zeros.warnings(plan.turbine.roles)]
+        return [
+            *self.health.doubts.warnings(),
+            *self.zeros.warnings(plan.turbine.roles),
+            *self.uncombined.warnings(),
+        ]
 
     def add_records(self, records: Records, plan: Plan, edits: Sequence[Edit]) -> None:
         """Folds in the next windows, which have nothing but ten-minute SCADA."""
@@ -96,6 +102,7 @@ class Totals(msgspec.Struct):
         rotor_before = self.health.rotor.averaged
         window, alerts = self.health.add(window, self.window_ns, plan, edits)
         self.statistics = merge_maps(self.statistics, window.statistics, Statistics.merge)
+        self.uncombined.add(window, plan)
         window, renewed = self.zeros.add(window, plan, edits)
         self.books.begin_anew(renewed, plan)
         self.books.add(window, plan, setting_at(edits, window.start_ns))

@@ -6,7 +6,7 @@ so for gauges that feed it a plain step is measured and taken out.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import msgspec
 from msgspec.structs import replace
@@ -25,6 +25,7 @@ _RESET_WITHIN_NS = DAY_NS
 # show what the wind did meanwhile; without them, only a far larger step is plain.
 _STEP_BESIDE_SISTERS = 0.2
 _STEP_ALONE = 0.6
+_STEP_IN_UNKNOWN_WIND = 1.0
 # Without them the wind must also be much the same, or else the gap short.
 _SAME_WIND_MS = 1.5
 _SHORT_GAP_NS = 18 * WINDOW_NS
@@ -73,8 +74,9 @@ class Zeros(msgspec.Struct):
         levelled = [name for name in gauges if name in plan.mean_corrected]
         self.unmeasured = sorted({*self.unmeasured, *renewed.intersection(levelled)})
         if window.conditions.running and window.conditions.steady:
+            reset = tuple(self.unmeasured)
             for name in levelled:
-                if self._follow(name, window):
+                if self._follow(name, window, reset):
                     renewed.add(name)
         return self._at_old_zeros(window, plan), renewed
 
@@ -101,7 +103,7 @@ class Zeros(msgspec.Struct):
             if not edit.parts or "sensors" in edit.parts or own_part in edit.parts
         )
 
-    def _follow(self, name: str, window: WindowSummary) -> bool:
+    def _follow(self, name: str, window: WindowSummary, reset: Collection[str]) -> bool:
         """Returns whether the gauge's zero moved with this window."""
         own = window.statistics[name]
         present = (one for one in _sisters(name) if one in window.statistics)
@@ -114,7 +116,9 @@ class Zeros(msgspec.Struct):
         before = self.levels.get(name)
         offset = self.offsets.get(name)
         awaited = name in self.unmeasured
-        step = _step(name, before, now) if before and (awaited or offset) else 0.0
+        step: float | None = 0.0
+        if before and (offset or (awaited and not _joined_sisters(name, before, now))):
+            step = _step(name, before, now, reset)
         if step is None and awaited:
             return False
         self.levels[name] = now
@@ -147,21 +151,51 @@ def _sisters(name: str) -> list[str]:
     return [f"{other}_{gauge}" for other in blades if other != blade and blade in blades]
 
 
-def _step(name: str, before: Level, now: Level) -> float | None:
-    """By how much the gauge's zero has plainly moved, or 0. None if the two windows cannot tell."""
+def _step(name: str, before: Level, now: Level, reset_too: Collection[str]) -> float | None:
+    """By how much the gauge's zero has plainly moved, or 0. None if the two windows cannot tell.
+
+    Sisters that were `reset_too` may have a new zero of their own.
+    """
     moves = {one: now.means[one] - mean for one, mean in before.means.items() if one in now.means}
     own = moves.pop(name)
     usual_range = max(before.range, now.range)
-    # The gauge that moved least has most likely kept its zero.
-    witness = min(moves.values(), key=abs, default=None)
-    if witness is not None and abs(own - witness) > _STEP_BESIDE_SISTERS * usual_range:
-        agreeing = [move for move in moves.values() if abs(own - move) < abs(own - witness) / 2]
-        alone_in_it = len(moves) > 1 and not agreeing
-        return own - witness if alone_in_it or abs(own) > abs(witness) else 0.0
-    if before.wind_ms is None or now.wind_ms is None:
-        alike = now.window_ns - before.window_ns <= _SHORT_GAP_NS
+    slight = _STEP_BESIDE_SISTERS * usual_range
+    wind_known = before.wind_ms is not None and now.wind_ms is not None
+    if wind_known:
+        alike = abs((now.wind_ms or 0.0) - (before.wind_ms or 0.0)) <= _SAME_WIND_MS
     else:
-        alike = abs(now.wind_ms - before.wind_ms) <= _SAME_WIND_MS
+        alike = now.window_ns - before.window_ns <= _SHORT_GAP_NS
+    if alike and wind_known and abs(own) <= slight:
+        return 0.0
+
+    # A sister is a witness if nothing was done to it, if it has hardly moved, or if the wind has
+    # changed and the third blade has moved with it.
+    agree = len(moves) > 1 and max(moves.values()) - min(moves.values()) <= slight
+    moved_by_wind = agree and abs(own) > slight and not (alike and wind_known)
+    witnesses = [
+        move
+        for sister, move in moves.items()
+        if sister not in reset_too or abs(move) <= slight or moved_by_wind
+    ]
+    if witnesses:
+        step = own - min(witnesses, key=abs)
+        if abs(step) > slight:
+            return step
+        if abs(own) <= _STEP_ALONE * usual_range or not set(moves) <= set(reset_too):
+            return 0.0
     if not alike:
-        return None if witness is None else 0.0
-    return own if abs(own) > _STEP_ALONE * usual_range else 0.0
+        return None
+    # Gravity sets an edgewise gauge's range, and the wind moves its mean little.
+    least = _STEP_ALONE if wind_known or name.endswith("_edge") else _STEP_IN_UNKNOWN_WIND
+    return own if abs(own) > least * usual_range else 0.0
+
+
+def _joined_sisters(name: str, before: Level, now: Level) -> bool:
+    """Whether the gauge now reads as the other blades' do, as after a repair, and did not."""
+    sisters = [one for one in before.means if one != name and one in now.means]
+    if not sisters:
+        return False
+    was_apart, is_apart = (
+        min(abs(level.means[name] - level.means[one]) for one in sisters) for level in (before, now)
+    )
+    return is_apart < was_apart / 2 and was_apart > _STEP_BESIDE_SISTERS * before.range / 2

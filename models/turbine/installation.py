@@ -99,11 +99,13 @@ class Origin(Parameters):
     """Where a turbine's stored settings came from. It is no setting itself.
 
     `listed` says whether a farm.toml has had a table for it, and is None where that is not known.
-    It is `dropped` while the one in use has none. `kept` names settings that only the store has.
+    It is `dropped` while the one in use has none. `own` has the settings that came from that table,
+    and `kept` names those that only the store has.
     """
 
     listed: bool | None = None
     dropped: bool = False
+    own: tuple[tuple[str, ...], ...] | None = None
     kept: tuple[str, ...] = ()
 
     def warnings(self) -> list[str]:

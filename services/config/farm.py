@@ -20,7 +20,7 @@ from rotorwatch.services.config.catalogue import Catalogue, shipped_catalogue
 from rotorwatch.services.config.documents import Document, overlay, read_document, validated
 from rotorwatch.services.config.kafka import KafkaSettings
 from rotorwatch.services.config.references import references_of
-from rotorwatch.services.config.remembered import with_remembered
+from rotorwatch.services.config.remembered import keys_in, with_remembered
 from rotorwatch.services.config.tables import read_tables
 from rotorwatch.services.config.webhooks import Webhook
 
@@ -71,7 +71,7 @@ class Farm:
         elif listed:
             keep_type = turbine_id in self.untyped
             known = self._retyped(stored, where) if keep_type else stored
-            turbine = with_remembered(listed, known, where, keep_type)
+            turbine = with_remembered(listed, self.defaults, known, where, keep_type)
         else:
             turbine = self._unlisted(stored, where)
         if not self.columns:
@@ -132,12 +132,12 @@ class Farm:
         if not (self.turbines or self.defaults):
             return self._retyped(stored, where, asked)
         if self._had_own_table(stored):
-            dropped = {"origin": Origin(listed=True, dropped=True)}
+            dropped = {"origin": Origin(listed=True, dropped=True, own=stored.origin.own)}
             return self._retyped(stored, where, asked).model_copy(update=dropped)
         default = None if self.new_type else self.defaults.get("type")
         kind = self.catalogue.types.get(asked or default or stored.type.name, stored.type)
         given = self.build({"type": kind}, where, listed=False)
-        return with_remembered(given, stored, where, keep_type=False)
+        return with_remembered(given, self.defaults, stored, where, keep_type=False)
 
     def _had_own_table(self, stored: Turbine) -> bool:
         if stored.origin.listed is not None:
@@ -171,7 +171,8 @@ class Farm:
                 name: spot.model_dump() for name, spot in kind.hot_spots.items() if name in own
             }
             document["hot_spots"] = overlay(amended, own)
-        return validated(Turbine, document | {"type": kind, "origin": Origin(listed=listed)}, where)
+        origin = Origin(listed=listed, own=tuple(sorted(set(keys_in(entry)))))
+        return validated(Turbine, document | {"type": kind, "origin": origin}, where)
 
 
 def load_farm(

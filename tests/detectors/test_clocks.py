@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from feeds import MINUTE, SECOND, farm_with, frame_of, send, status_of, warning_on
+from feeds import MINUTE, SECOND, farm_with, frame_of, rows, scada, send, status_of, warning_on
 from rotorwatch.services.drivers.fleet import OVER_HTTP
 from support import START_NS, peer_sum, plain
 
@@ -79,7 +79,19 @@ def test_old_frames_sent_again_in_any_cutting_are_no_step(new_fleet, seed):
     assert fleet.store.versions() == versions
 
 
+def test_scada_that_is_revised_or_corrected_is_no_step_but_a_repeated_hour_is(new_fleet):
+    channels = scada(2)
+    fleet = new_fleet()
+    live(fleet, rows(channels, cuts=range(288)))
+    live(fleet, rows({n: 1.01 * v[-1:] for n, v in channels.items()}, START_NS + 2870 * MINUTE))
+    live(fleet, rows(channels | {"power": channels["power"] / 1000}, cuts=[100, 101]))
+    assert status_of(fleet)["alerts"] == []
+    live(fleet, rows({n: v[:1] for n, v in channels.items()}, START_NS + 2820 * MINUTE))
+    assert [alert["kind"] for alert in status_of(fleet)["alerts"]] == ["clock_step"]
+
+
 JITTERS = {
+    "now and then": lambda rng, count: 30e6 * (rng.random(count) < 0.02),
     "even": lambda rng, count: rng.uniform(-30e6, 30e6, count),
     "normal": lambda rng, count: rng.normal(0, 30e6, count),
     "late, in whole milliseconds": lambda rng, count: 10**6 * rng.integers(0, 60, count),
@@ -113,6 +125,14 @@ def test_frames_whose_starts_jitter_lose_no_sample_and_show_no_drift(new_fleet, 
     versions = fleet.store.versions()
     assert not any(r.counted or r.conflicting for r in live(fleet, frames[::-1], batch=400))
     assert fleet.store.versions() == versions
+
+
+def test_a_constant_channel_that_jitters_loses_no_sample(new_fleet):
+    offsets_ns = JITTERS["even"](np.random.default_rng(0), 700)
+    status = status_of(
+        new_fleet(), cut({"yaw": np.full(35_000, 212.0)}, 50, [50] * 700, offsets_ns)
+    )
+    assert (status["channels"]["yaw"]["samples"], status["warnings"]) == (35_000, [])
 
 
 def test_a_backlog_of_jittering_frames_fills_its_gap(new_fleet):

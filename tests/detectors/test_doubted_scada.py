@@ -57,6 +57,40 @@ def test_a_rotor_speed_at_rest_under_power_is_doubted(new_fleet, rpm):
     warning_on(status, "rotor_speed shows a rotor at rest")
 
 
+PITCH = np.where(SOUND["power"] > 0, np.clip(1.7 * SOUND["wind_speed"] - 19, -0.5, 25), 88)
+
+
+@pytest.mark.parametrize(
+    "channels",
+    [
+        {"power": SOUND["power"] / 1000, "rotor_speed": RPM * np.pi / 30},
+        {"pitch": PITCH, "rotor_speed": RPM * np.pi / 30},
+        {"pitch": PITCH % 360, "power": SOUND["power"]},
+    ],
+    ids=["MW and rad/s", "rad/s beside a working pitch", "a pitch of 359.5"],
+)
+def test_channels_in_other_conventions_do_not_confirm_a_stop(new_fleet, channels):
+    status = status_of(new_fleet(), rows({"wind_speed": SOUND["wind_speed"]} | channels))
+    sound = damages(status_of(new_fleet(), rows(SOUND)))
+    assert damages(status) == pytest.approx(sound, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "channels",
+    [
+        {"rotor_speed": RPM[:432] * np.pi / 30},
+        {
+            name: np.where(FIFTY_DAYS, -1, v)
+            for name, v in (("power", SOUND["power"]), ("rotor_speed", RPM))
+        },
+    ],
+    ids=["three days in rad/s alone", "-1 for no value"],
+)
+def test_a_stop_that_cannot_be_disproved_is_named(new_fleet, channels):
+    wind = SOUND["wind_speed"][: len(channels["rotor_speed"])]
+    warning_on(status_of(new_fleet(), rows({"wind_speed": wind} | channels)), "turbine stood")
+
+
 def test_a_real_stop_is_idling_though_the_meter_shows_a_little_power(new_fleet):
     def stopped(power_kw):
         channels = {
@@ -72,7 +106,7 @@ def test_a_real_stop_is_idling_though_the_meter_shows_a_little_power(new_fleet):
 def test_weeks_of_no_power_in_good_wind_are_named_and_can_be_struck_out(new_fleet):
     fleet = new_fleet()
     status = status_of(fleet, rows(SOUND | {"power": np.where(FIFTY_DAYS, 0, SOUND["power"])}))
-    assert "2026-03-11" in warning_on(status, "Only the power says that the turbine stood")
+    assert "2026-03-11" in warning_on(status, "says that the turbine stood")
     strike(fleet, START_NS + 1440 * 600 * 10**9, 50 * 1440, "power")
     absent = SOUND | {"power": np.where(FIFTY_DAYS, np.nan, SOUND["power"])}
     assert_alike(but(status_of(fleet), "edits"), but(status_of(new_fleet(), rows(absent)), "edits"))

@@ -63,6 +63,33 @@ def test_a_blade_has_the_damage_of_its_unshifted_twin_with_goodmans_correction(
     assert not [warning for warning in twin["warnings"] if "new zero" in warning]
 
 
+@pytest.mark.parametrize("shifts", [(8000, 0, 0), (8000, 8000, 0), (8000, 8000, 8000)])
+def test_of_gauges_that_are_reset_together_only_those_that_moved_are_levelled(new_fleet, shifts):
+    def damages(sizes):
+        channels = {name: sound(1)[name] for name in ROTOR[:4]}
+        channels["wind_speed"] = 9 + sound(1)["wind_speed"] - sound(1)["wind_speed"].mean()
+        for name, size in zip(ROTOR[1:4], sizes, strict=True):
+            channels[name] = channels[name] + size * (np.arange(12 * WINDOW) > 5.5 * WINDOW)
+        fleet = new_fleet()
+        send(fleet, frames_of(channels, 10.0))
+        strike(fleet, STRUCK_NS, 30)
+        reset(fleet, BACK_NS)
+        status = status_of(fleet)
+        levelled = [warning.split()[0] for warning in status["warnings"] if "new zero" in warning]
+        return [status["loads"][name]["damage"] for name in ROTOR[1:4]], levelled
+
+    found, levelled = damages(shifts)
+    assert levelled == [name for name, size in zip(ROTOR[1:4], shifts, strict=True) if size]
+    assert found == pytest.approx(damages((0, 0, 0))[0], rel=0.03 if 0 in shifts else 0.3)
+
+
+def test_a_blade_that_is_brought_back_into_line_has_no_new_zero(new_fleet):
+    channels = {name: sound(1)[name] for name in ROTOR}
+    channels["blade1_flap"] = channels["blade1_flap"] + 3000 * (np.arange(12 * WINDOW) < 30_000)
+    status = mended(new_fleet(), frames_of(channels, 10.0), "blade1_flap", ("rotor",))
+    assert not [warning for warning in status["warnings"] if "new zero" in warning]
+
+
 def test_a_gauge_without_sisters_is_levelled_by_its_own_mean(new_fleet):
     found, twin = (
         mended(new_fleet(), record(["blade1_edge"], "blade1_edge", size), "blade1_edge")

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from feeds import farm_with, status_of
+from feeds import farm_with, status_of, warning_on
 from rotorwatch.detectors.monitor.frames import WINDOW_NS
 from support import START_NS, assert_alike, frames_of, plain
 from synthetic import SyntheticTurbine
@@ -81,6 +81,32 @@ def test_windows_that_were_let_go_in_halves_still_raise_the_alert(new_fleet):
     frames = halves[:1] + halves[1::2] + halves[2::2]
     (alert,) = status_of(new_fleet(farm_with(held_windows=2)), frames)["alerts"]
     assert (alert["kind"], alert["since"]) == ("frequency_shift", "2026-03-01T06:40:00Z")
+
+
+def moments():
+    """Four hours of each of the tower's two moments, a window in a frame."""
+    rng = np.random.default_rng(0)
+    loads = {name: 3000 * rng.standard_normal(24 * 600) for name in KEPT[1:3]}
+    return [frames_of({name: loads[name]}, 1.0, range(0, 24 * 600, 600)) for name in loads]
+
+
+def test_a_feed_that_pauses_for_hours_still_meets_its_partner(new_fleet):
+    side, fore = moments()
+    together = [frame for pair in zip(side, fore, strict=True) for frame in pair]
+    paused = together[:8] + fore[4:] + side[4:]
+    assert_alike(status_of(new_fleet(), paused, batch=4), status_of(new_fleet(), together))
+
+
+def test_channels_that_never_met_are_named(new_fleet):
+    side, fore = moments()
+    warning_on(status_of(new_fleet(), fore + side), "too far apart to be combined")
+
+
+def test_a_slow_channel_does_not_keep_its_windows_waiting(new_fleet):
+    fleet = new_fleet()
+    status_of(fleet, frames_of({"wind_speed": 9 + np.sin(np.arange(1200))}, 0.1))
+    with fleet.store.snapshot("T01") as snapshot:
+        assert len(snapshot.checkpoint.held) == 6
 
 
 def test_windows_that_never_fill_are_not_held_without_bound(new_fleet):

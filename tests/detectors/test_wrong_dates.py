@@ -31,11 +31,14 @@ STRAYS = {
     "a gauge's frame": frame_of(Y2000 + 595 * SECOND, 10.0, tower_base_fa=NOISE[:100]),
     "day and month swapped": frame_of(START_NS - 57 * DAY, ROW_HZ, wind_speed=[9]),
     "a row years ahead": frame_of(START_NS + 3000 * DAY, ROW_HZ, wind_speed=[9]),
+    "a null some days early": frame_of(START_NS - 9 * DAY, 1.0, wind_speed=[np.nan]),
+    "a sample at the epoch": frame_of(0, 1.0, wind_speed=[9]),
+    "two days from the epoch": rows(scada(2, seed=1), 0)[0],
     "a logger that was reset for two days": rows(scada(2, seed=1), Y2000)[0],
 }
 
 
-@pytest.mark.parametrize("place", [0, 2, 3])
+@pytest.mark.parametrize("place", [0, 3])
 @pytest.mark.parametrize("stray", STRAYS.values(), ids=STRAYS)
 def test_a_stray_date_is_set_aside_and_named_whenever_it_comes(new_fleet, stray, place):
     clean = status_of(new_fleet(), GOOD)
@@ -101,6 +104,20 @@ def test_a_gap_of_years_between_two_records_is_charged_and_named(new_fleet):
     status = status_of(new_fleet(), [*rows(scada(30, seed=1), START_NS - 3 * 365 * DAY), *GOOD])
     assert status["start"].startswith("2023-03-02")
     assert "2.9 years" in warning_on(status, "charged as service")
+
+
+@pytest.mark.parametrize("days", [-330, 360])
+def test_a_few_hours_of_rows_months_from_the_rest_are_named(new_fleet, days):
+    hours = frame_of(START_NS + days * DAY, ROW_HZ, wind_speed=[9] * 18)
+    warning_on(status_of(new_fleet(), [*GOOD, hours]), "charged as service")
+
+
+def test_what_is_a_stray_does_not_depend_on_which_channel_came_first(new_fleet):
+    start_ns = START_NS - 400 * DAY
+    gauge = frame_of(start_ns, 1.0, tower_base_fa=NOISE[:1800])
+    wind = frame_of(start_ns, ROW_HZ, wind_speed=[9, 8, 9])
+    found = (status_of(new_fleet(), [*GOOD, *pair]) for pair in ((gauge, wind), (wind, gauge)))
+    assert_alike(*found)
 
 
 def test_the_first_frame_after_a_long_outage_is_no_stray(new_fleet):

@@ -38,8 +38,21 @@ def replay(cli, tmp_path):
         ('[defaults]\ntype = "nrel-5mw-land"\n[turbines.WTG01]', "no longer lists this turbine"),
         ('[turbines.T01]\ntype = "nrel-5mw-land"', "commissioned, target_life_years, prior_damage"),
         ("[turbines.T01]", "no longer gives type, commissioned"),
+        (DEFAULTS + '[turbines.T01]\ntype = "nrel-5mw-land"', "no longer gives commissioned"),
+        (
+            "[turbines.T01]" + OWN.replace("stress_concentration = 1.4", "points = 12"),
+            "no longer gives hot_spots.tower_base.stress_concentration,",
+        ),
     ],
-    ids=["dropped", "no turbines", "renamed", "lines deleted", "even the type deleted"],
+    ids=[
+        "dropped",
+        "no turbines",
+        "renamed",
+        "lines deleted",
+        "even the type",
+        "a default instead",
+        "a key",
+    ],
 )
 def test_settings_that_are_left_out_stay_in_force_and_are_named(replay, later, words):
     before = replay("[turbines.T01]" + OWN).turbine
@@ -73,6 +86,23 @@ def test_a_setting_that_is_stated_anew_replaces_the_stored_one(replay, old, new)
     replay("[turbines.T01]" + OWN)
     changed = "[turbines.T01]" + OWN.replace(old, new)
     assert_alike(replay(changed).turbine, replay(changed, store="fresh").turbine)
+
+
+def test_a_kept_figure_of_a_hot_spot_amends_the_new_types(replay):
+    spar = "[turbines.T01]" + OWN.replace("land", "spar")
+    replay("[turbines.T01]" + OWN)
+    found = replay(spar.replace("hot_spots", "# hot_spots")).turbine
+    assert_alike(found["hot_spots"], replay(spar, store="fresh").turbine["hot_spots"])
+
+
+def test_a_calibration_is_kept_for_its_own_column_alone(replay, new_fleet):
+    def gain_after(channel):
+        replay(f"[turbines.T01]\nchannels.pitch = {channel}")
+        return new_fleet(store="s").settings("T01").channels["pitch"].gain
+
+    assert gain_after('{ column = "Angle", gain = 2 }') == 2
+    assert gain_after('"Angle"') == 2
+    assert gain_after('"Blade A"') == 1
 
 
 def test_new_defaults_reach_a_turbine_that_never_had_a_table_of_its_own(replay):

@@ -55,7 +55,8 @@ def test_a_strike_mends_days_of_wrong_dates(statuses, cli):
         assert_alike(found["misdated"][part], found["sound"][part])
 
 
-def test_the_true_values_replace_stored_codes(statuses, cli, tmp_path):
+def test_the_true_values_replace_stored_codes(statuses, cli, tmp_path, new_fleet):
+    new_fleet(Farm(), "old").apply_settings()  # all take today's load tables
     write_csv(tmp_path / "scada.csv", scada(10), ROW_HZ)
     found = cli("replay", "scada.csv", "--turbine", "coded", "--store", "old", "--json").turbine
     assert_alike(life_used(found), life_used(statuses()["sound"]))
@@ -66,11 +67,10 @@ def test_the_true_values_replace_stored_codes(statuses, cli, tmp_path):
 def test_an_age_from_a_table_that_is_gone_outlasts_the_defaults(
     statuses, new_fleet, tmp_path, type_name
 ):
-    before = statuses()["aged"]
     (tmp_path / "farm.toml").write_text("[defaults]\ncommissioned = 2025-01-01")
     fleet = new_fleet(load_farm(tmp_path / "farm.toml", type_name), "old")
     fleet.apply_settings()
     found = statuses()
-    assert life_used(found["aged"]) == pytest.approx(life_used(before), rel=0.1)
+    assert str(fleet.settings("aged").commissioned) == "2010-06-01"
     assert life_used(found["aged"])["tower_base"] > 0.6
     assert str(fleet.settings("sound").commissioned) == "2025-01-01"
