@@ -1,7 +1,6 @@
 """The `webhooks` of farm.toml."""
 
 import base64
-from contextlib import suppress
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -53,13 +52,21 @@ class Webhook(Parameters):
             raise InputError(f"{self.secret_variable} must have at least {_SHORTEST_KEY} bytes.")
         return key
 
-    def signing_keys(self) -> list[bytes]:
-        """Each gives a signature. A receiver may read a secret without whsec_ as text, or as base
-        64 like the reference libraries of Standard Webhooks, so that has both readings."""
-        keys = [self.key()]
-        with suppress(ValueError):
-            keys.append(_decoded(read_secret(self.secret_variable)))
-        return [key for key in dict.fromkeys(keys) if key]
+    def signings(self) -> list[list[bytes]]:
+        """The one or two ways to sign a message, each as the keys of its signatures.
+
+        A receiver may read a secret without whsec_ as text, or as base 64 like the reference
+        libraries of Standard Webhooks, so the first way has both readings. The second has the text
+        alone, for a receiver that takes the whole header for one signature.
+        """
+        key = self.key()
+        try:
+            decoded = _decoded(read_secret(self.secret_variable))
+        except ValueError:
+            return [[key]]
+        if decoded in (key, b""):
+            return [[key]]
+        return [[key, decoded], [key]]
 
 
 def _decoded(secret: str) -> bytes:

@@ -59,16 +59,35 @@ class Poster:
     """Posts for one thread. Any thread may `hang_up`."""
 
     def __init__(self, hook: Webhook) -> None:
-        self._keys = hook.signing_keys()
+        self._signings = hook.signings()
         self._address = urlsplit(hook.url)
         self._socket: socket.socket | None = None
 
     def post(self, event: Event) -> Answer:
-        """A redirection is not followed: the signed alert would go to a host that nobody chose."""
+        """What is refused with one way of signing is sent at once with the other, if there is one.
+
+        The way that was taken goes first from then on.
+        """
         try:
             body = _body_of(event)
         except (ValueError, OverflowError, OSError):
             return Answer(Verdict.REFUSED, f"an event of {event.turbine} is damaged in the store")
+        usual, *others = self._signings
+        answer = self._request(body, _headers(event, body, usual))
+        if others and answer.verdict is Verdict.REFUSED and not answer.retry_after_s:
+            answer = self._request(body, _headers(event, body, others[0]))
+            if answer.verdict is Verdict.TAKEN:
+                self._signings.reverse()
+        return answer
+
+    def hang_up(self) -> None:
+        """Ends the request that is under way, if there is one."""
+        if (connected := self._socket) is not None:
+            with suppress(OSError):
+                connected.shutdown(socket.SHUT_RDWR)
+
+    def _request(self, body: bytes, headers: dict[str, str]) -> Answer:
+        """A redirection is not followed: the signed alert would go to a host that nobody chose."""
         secure = self._address.scheme == "https"
         kind = http.client.HTTPSConnection if secure else http.client.HTTPConnection
         with closing(kind(self._address.netloc, timeout=TIMEOUT_S)) as connection:
@@ -76,13 +95,7 @@ class Poster:
                 connection.connect()
             except (OSError, ValueError) as error:
                 return Answer(Verdict.AWAY, _cause_of(error))
-            return self._exchange(connection, body, self._headers(event, body))
-
-    def hang_up(self) -> None:
-        """Ends the request that is under way, if there is one."""
-        if (connected := self._socket) is not None:
-            with suppress(OSError):
-                connected.shutdown(socket.SHUT_RDWR)
+            return self._exchange(connection, body, headers)
 
     def _exchange(
         self, connection: http.client.HTTPConnection, body: bytes, headers: dict[str, str]
@@ -104,18 +117,19 @@ class Poster:
             deadline.cancel()
             self._socket = None
 
-    def _headers(self, event: Event, body: bytes) -> dict[str, str]:
-        """The id is the same at every attempt, and the time is each attempt's own."""
-        message_id = f"msg_{hashlib.sha256(b'%d %b' % (event.place, body)).hexdigest()[:32]}"
-        sent_s = int(time.time())
-        signed = f"{message_id}.{sent_s}.".encode() + body
-        signatures = (base64.b64encode(hmac.digest(key, signed, "sha256")) for key in self._keys)
-        return {
-            "Content-Type": "application/json",
-            "webhook-id": message_id,
-            "webhook-timestamp": str(sent_s),
-            "webhook-signature": " ".join(f"v1,{one.decode()}" for one in signatures),
-        }
+
+def _headers(event: Event, body: bytes, keys: list[bytes]) -> dict[str, str]:
+    """The id is the same at every attempt, and the time is each attempt's own."""
+    message_id = f"msg_{hashlib.sha256(b'%d %b' % (event.place, body)).hexdigest()[:32]}"
+    sent_s = int(time.time())
+    signed = f"{message_id}.{sent_s}.".encode() + body
+    signatures = (base64.b64encode(hmac.digest(key, signed, "sha256")) for key in keys)
+    return {
+        "Content-Type": "application/json",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(sent_s),
+        "webhook-signature": " ".join(f"v1,{one.decode()}" for one in signatures),
+    }
 
 
 def _body_of(event: Event) -> bytes:

@@ -3,7 +3,7 @@
 A message is kept until the receiver answers 2xx, or until it is seven days old. A turbine's
 messages go in order, with one exception: a message that keeps failing is deferred, so that the
 later ones can pass. The oldest deferred message is always tried just before them. So a receiver
-that refused everything, and was then mended, still gets everything in order.
+that refused everything, and was mended between two turns, still gets everything in order.
 """
 
 import hashlib

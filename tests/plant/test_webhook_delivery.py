@@ -166,6 +166,36 @@ def test_the_reference_library_verifies_the_signature(
         Reference(b"another key").verify(post.body, post.headers)
 
 
+def only_signature(post, key):
+    """The whole header of a message that is signed with one key."""
+    sent = datetime.fromtimestamp(int(post.headers["webhook-timestamp"]), UTC)
+    return Reference(key).sign(post.headers["webhook-id"], sent, post.body.decode())
+
+
+def test_a_secret_with_the_prefix_gives_one_signature(fleet, receiver, serve):
+    serve(fleet)
+    advise(fleet, "stop")
+    (post,) = until(lambda: receiver.taken)
+    assert post.headers["webhook-signature"] == only_signature(post, SECRET)
+
+
+@pytest.mark.parametrize("refusal", [401, 500])
+def test_a_receiver_that_expects_one_signature_of_a_text_secret_gets_it(
+    fleet, receiver, serve, monkeypatch, refusal
+):
+    def compare_the_whole_header(post):
+        expected = only_signature(post, BARE_SECRET.encode())
+        return 204 if post.headers["webhook-signature"] == expected else refusal
+
+    monkeypatch.setenv("ROTORWATCH_WEBHOOK_SECRET", BARE_SECRET)
+    receiver.answer = compare_the_whole_header
+    server = serve(fleet)
+    advise(fleet, "stop", "continue")
+    until(lambda: len(receiver.taken) == 2 or server.metric(ATTEMPTS, result="failed"))
+    assert receiver.advice == [("T01", "stop"), ("T01", "continue")]
+    assert [post.status for post in receiver.posts] == [refusal, 204, 204]
+
+
 def test_a_receiver_that_refused_everything_gets_it_all_in_order(fleet, receiver, serve):
     receiver.answer = lambda post: 400
     server = serve(fleet)
