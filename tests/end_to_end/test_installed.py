@@ -8,13 +8,14 @@ import subprocess
 import sys
 import tomllib
 import zipfile
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import pytest
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from rotorwatch.services.readers.files import read_record
 from servers import until
@@ -79,13 +80,25 @@ def imported_by(file):
             yield node.module.partition(".")[0]
 
 
-def test_every_package_that_the_source_imports_is_declared():
+def declared_for_users():
+    """The versions that pyproject.toml allows, by package."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     for_users = [line for extra in Requirement(extras["all"][0]).extras for line in extras[extra]]
-    declared = {
-        canonicalize_name(Requirement(line).name) for line in project["dependencies"] + for_users
-    }
+    requirements = map(Requirement, project["dependencies"] + for_users)
+    return {canonicalize_name(one.name): one.specifier for one in requirements}
+
+
+@pytest.mark.parametrize("package", ["aiokafka", "asyncua", "faust-streaming", "uvicorn"])
+def test_a_package_whose_insides_we_extend_is_held_to_the_minor_version_tested(package):
+    tested = Version(version(package))
+    allowed = declared_for_users()[package]
+    assert tested in allowed
+    assert f"{tested.major}.{tested.minor + 1}" not in allowed
+
+
+def test_every_package_that_the_source_imports_is_declared():
+    declared = set(declared_for_users())
     files = [file for part in PARTS for file in (ROOT / part).rglob("*.py")]
     imported = {name for file in files for name in imported_by(file)}
     third_party = imported - sys.stdlib_module_names - {"rotorwatch"}
