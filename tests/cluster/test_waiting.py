@@ -14,7 +14,7 @@ from rotorwatch.detectors.monitor.frames import WINDOW_NS
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.outlets.broker import BrokerOutlet
 from rotorwatch.services.outlets.outlet import UnavailableError
-from servers import until
+from servers import PATIENCE_S, until
 from support import START_NS, frames_of
 
 LAND = '[defaults]\ntype = "nrel-5mw-land"\n'
@@ -120,3 +120,26 @@ def test_a_slow_turbine_and_a_damaged_one_hold_up_no_other(cluster, outlet, post
     assert cluster.read("dead-letters") == []
     assert worker.metric("rotorwatch_frames_total", result="counted") == [7]
     assert worker.metric("rotorwatch_frames_total", result="kept") == [2]
+
+
+def test_a_slow_turbine_s_frames_outlast_a_rebalance_and_a_stop(cluster, outlet, postgres):
+    url = postgres.new_database()
+    first = cluster.measured_worker(url)
+    outlet.send(window(0, SLOW, SOUND))
+    cluster.until(lambda: cluster.frames_committed() == 2)
+
+    with psycopg.connect(url) as holding:
+        holding.execute(LOCK_A_TURBINE, [SLOW])
+        outlet.send(window(1, SLOW, SOUND))
+        cluster.until(lambda: cluster.samples() == {SLOW: 6000, SOUND: 12_000})
+        cluster.measured_worker(url)
+        outlet.send(window(2, SLOW, SOUND))
+        cluster.until(lambda: cluster.samples() == {SLOW: 6000, SOUND: 18_000})
+        first.popen.terminate()
+        assert first.popen.wait(PATIENCE_S) == 0, first.log.read_text()
+        cluster.processes.remove(first)
+        assert cluster.frames_committed() == 2
+
+    cluster.until(lambda: cluster.frames_committed() == 6)
+    cluster.until(lambda: cluster.samples() == {SLOW: 18_000, SOUND: 18_000})
+    assert cluster.read("dead-letters") == []
