@@ -50,9 +50,12 @@ def decode(data: bytes, kind: type[Stored]) -> Stored:
 
 
 def verify(data: bytes, kind: type) -> None:
-    """Raises as `decode` does, but decodes only a record that has no checksum to go by."""
+    """Raises as `decode` does, but takes a compressed record's checksum for proof, to save time.
+
+    A plain record may have been given its checksum by an upgrade, after it was damaged.
+    """
     _verified_payload(data)
-    if data[0] == _WITHOUT_CHECKSUM:
+    if data[0] == _WITHOUT_CHECKSUM or data[1] == _PLAIN:
         decode(data, kind)
 
 

@@ -17,12 +17,7 @@ DAMAGE_EXIT_STATUS = 1
 
 def status_unless_damaged(fleet: "Fleet", turbine: str) -> "TurbineStatus | None":
     """`end_with_damage` then names a turbine that is left out."""
-    from rotorwatch.services.store.kinds import DamagedTurbineError
-
-    try:
-        return fleet.status(turbine)
-    except DamagedTurbineError:
-        return None
+    return fleet.status_if_sound(turbine, exact=True)
 
 
 def end_with_damage(fleet: "Fleet", turbines: Collection[str]) -> None:

@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.config.catalogue import Catalogue
-from rotorwatch.services.config.farm import Farm
-from rotorwatch.services.drivers.fleet import OVER_HTTP, Fleet
+from rotorwatch.services.drivers.editing import writer_of
+from rotorwatch.services.drivers.fleet import Fleet
 from rotorwatch.services.drivers.settings import settle
-from rotorwatch.services.store.database import Store
 from rotorwatch.services.store.kinds import SETTINGS, Damage, misfit
 from rotorwatch.services.store.repair import Repair, repair
 
@@ -67,7 +65,7 @@ def _search(fleet: Fleet, turbine: str) -> Findings:
     with fleet.store.snapshot(turbine) as snapshot:
         if snapshot.checkpoint.held.keys() != snapshot.windows_with_samples():
             found.damaged.append(misfit(turbine, "its held samples do not match its checkpoint"))
-    if not found.damaged and fleet.status_if_sound(turbine) is None:
+    if not found.damaged and fleet.status_if_sound(turbine, exact=True) is None:
         found.damaged += [damage for damage in fleet.damaged() if damage.turbine == turbine]
     return found
 
@@ -82,19 +80,7 @@ def _repair(fleet: Fleet, turbine: str, damaged: list[Damage], findings: Finding
     findings.repairs += repairs
     if any(one.result == "left" for one in repairs):
         return
-    for outcome in _writer(fleet.store, turbine).catch_up(turbine):
+    for outcome in writer_of(fleet, turbine).catch_up(turbine):
         refusals = [str(result) for result in outcome.results if isinstance(result, InputError)]
         findings.frames_counted += len(outcome.results) - len(refusals)
         findings.frames_refused += [f"Turbine {turbine}: {refusal}" for refusal in refusals]
-
-
-def _writer(store: Store, turbine: str) -> Fleet:
-    """It keeps to the stored settings, and fills the outbox of a turbine that comes by Kafka."""
-    writer = Fleet(store, Farm(catalogue=Catalogue()))
-    with store.snapshot(turbine) as snapshot:
-        by_kafka = snapshot.source not in (None, OVER_HTTP)
-    if by_kafka:
-        from rotorwatch.services.cluster.messages import announce
-
-        writer.announce = announce
-    return writer

@@ -93,7 +93,7 @@ def make_edit(fleet: Fleet, asked: EditRequest) -> Edit:
             raise InputError(f"{asked.turbine} has {MOST_EDITS} edits, which is the most it can.")
         return edit
 
-    return _writer(fleet, asked.turbine).edit(asked.turbine, decide)
+    return writer_of(fleet, asked.turbine).edit(asked.turbine, decide)
 
 
 def undo_edit(fleet: Fleet, turbine: str, number: int, by: str) -> Edit:
@@ -103,7 +103,7 @@ def undo_edit(fleet: Fleet, turbine: str, number: int, by: str) -> Edit:
         edit = monitor.edits[number - 1]
         return edit if edit.undone else replace(edit, undone=datetime.now(UTC), undone_by=by)
 
-    return _writer(fleet, turbine).edit(turbine, decide)
+    return writer_of(fleet, turbine).edit(turbine, decide)
 
 
 def check_known(fleet: Fleet, turbine: str) -> None:
@@ -111,7 +111,7 @@ def check_known(fleet: Fleet, turbine: str) -> None:
         raise NoSuchThingError(f'The store has no turbine "{turbine}". {suggest(turbine, names)}')
 
 
-def _writer(fleet: Fleet, turbine: str) -> Fleet:
+def writer_of(fleet: Fleet, turbine: str) -> Fleet:
     """It keeps to the stored settings. For a turbine on Kafka it fills the outbox, which the
     turbine's worker publishes."""
     check_known(fleet, turbine)

@@ -134,6 +134,11 @@ class Fleet:
             except BusyTurbineError:
                 self.background.ask(turbine)
                 continue
+            except (InputError, SQLAlchemyError):
+                raise
+            except Exception:
+                self._log_once(turbine, "Turbine %s cannot be brought in line with its settings.")
+                continue
             if isinstance(outcome, InputError):
                 raise outcome
 

@@ -100,11 +100,14 @@ class Statuses:
         """The damaged records that are known, and the turbines that could not be assessed."""
         return [*self._store.damage.known(), *dict(self._failed).values()]
 
-    def if_sound(self, turbine: str) -> TurbineStatus | None:
-        """For lists, which one turbine must neither fail nor hold up. It is not yet set beside its
-        neighbours. None if it is among the `damaged`."""
+    def if_sound(self, turbine: str, exact: bool = False) -> TurbineStatus | None:
+        """For lists, which one turbine must not fail. None if it is among the `damaged`.
+
+        An `exact` one is as `of` gives it, and may take long. Any other is quick, and is not yet
+        set beside its neighbours.
+        """
         try:
-            return self._alone(turbine, may_take_long=False)
+            return self.of(turbine) if exact else self._alone(turbine, may_take_long=False)
         except SQLAlchemyError:
             raise  # that is every turbine's trouble
         except DamagedTurbineError:

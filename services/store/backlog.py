@@ -4,6 +4,7 @@ A sender mixes turbines in one request, and Kafka in one partition. To make it w
 would hold up the others, and to refuse the frames would lose them.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -87,7 +88,10 @@ class Backlog:
                         f"Turbine {turbine} cannot count frames for now, and no more can be kept "
                         "for it. Run `rotorwatch check`, and send them again."
                     )
-                connection.execute(insert(kept_frames), row | {"number": (last or 0) + 1})
+                # No number is used twice, or a writer that has read the earlier batch would take
+                # this one away uncounted.
+                number = max((last or 0) + 1, time.time_ns())
+                connection.execute(insert(kept_frames), row | {"number": number})
         except DBAPIError as error:
             self._health.write_failed(error, len(batch))
             raise

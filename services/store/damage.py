@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Engine, Row, delete, insert, select, tuple_
+from sqlalchemy import Connection, Engine, LargeBinary, Row, cast, delete, insert, select, tuple_
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from rotorwatch.detectors.monitor.encoding import is_unprotected
@@ -176,6 +176,14 @@ def row_of(connection: Connection, damage: Damage) -> Row[Any] | None:
     kind = KINDS[damage.record]
     query = kind.select(damage.turbine).where(*kind.at(damage.turbine, damage.place))
     return connection.execute(query).first()
+
+
+def stored_bytes(connection: Connection, damage: Damage) -> bytes | None:
+    """As they are on the disk. SQLite's driver would alter those that are marked as text."""
+    kind = KINDS[damage.record]
+    column = cast(kind.column, LargeBinary) if connection.dialect.name == "sqlite" else kind.column
+    content = connection.scalar(select(column).where(*kind.at(damage.turbine, damage.place)))
+    return None if content is None else bytes_of(content)
 
 
 def pages_of(engine: Engine, kind: Kind, turbine: str) -> Iterator[list[Row[Any]]]:

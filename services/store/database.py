@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import delete, select, text, tuple_
+from sqlalchemy import Row, Select, delete, select, text, tuple_
 from sqlalchemy.exc import DBAPIError
 
 from rotorwatch.detectors.alerts import Alert
@@ -100,17 +101,31 @@ class Store:
         """Of one turbine, or of all. One whose row is corrupt is left out, and named."""
         table = schema.turbines
         query = select(*table.c["turbine", "version", "status_version", "end_ns", "advised_ns"])
-        query = query if turbine is None else query.where(table.c.turbine == turbine)
+        among = None if turbine is None else [turbine]
+        return [Standing(*row) for row in self._readable_rows(query, among)]
+
+    def _readable_rows(
+        self, query: Select[Any], among: Sequence[str] | None = None
+    ) -> list[Row[Any]]:
+        """Of a query on the turbines' own table. One corrupt row fails it whole, so it is then put
+        to each turbine, and those that fail are named."""
+        name = schema.turbines.c.turbine
+        rows: list[Row[Any]] = []
         try:
             with self.engine.connect() as connection:
-                return [Standing(*row) for row in connection.execute(query)]
+                asked = query if among is None else query.where(name.in_(among))
+                return list(connection.execute(asked))
         except DBAPIError as error:
             if cause_of(error.orig) != "corrupt":
                 raise
-            if turbine is None:
-                return [one for name in self.versions() for one in self.standing(name)]
-            self.damage.note(kinds.damaged_pages(turbine, error.orig))
-            return []
+        for turbine in self.versions() if among is None else among:
+            with (
+                suppress(kinds.DamagedTurbineError),
+                self.damage.noting(turbine),
+                self.engine.connect() as connection,
+            ):
+                rows += connection.execute(query.where(name == turbine))
+        return rows
 
     def stored_statuses(
         self, seen: Mapping[str, int], among: Sequence[Standing] | None = None
@@ -130,19 +145,7 @@ class Store:
         table = schema.turbines
         query = select(*table.c["turbine", "status_version", "status"])
         found: dict[str, tuple[int, TurbineStatus]] = {}
-        try:
-            with self.engine.connect() as connection:
-                rows = connection.execute(query.where(table.c.turbine.in_(turbines))).all()
-        except DBAPIError as error:
-            if cause_of(error.orig) != "corrupt":
-                raise
-            if len(turbines) == 1:
-                self.damage.note(kinds.damaged_pages(turbines[0], error.orig))
-                return found
-            for turbine in turbines:
-                found |= self._statuses_of([turbine])
-            return found
-        for row in rows:
+        for row in self._readable_rows(query, turbines):
             with suppress(kinds.DamagedTurbineError), self.damage.noting(row.turbine):
                 status = kinds.STATUS.read(row.turbine, row, TurbineStatus)
                 found[row.turbine] = row.status_version, status
@@ -152,8 +155,7 @@ class Store:
         """The turbines of these sources whose time to be heard has run out."""
         table = schema.turbines
         late = table.c.source.in_(sources), table.c.silent_at_ns < now_ns
-        with self.engine.connect() as connection:
-            return list(connection.scalars(select(table.c.turbine).where(*late)))
+        return [row.turbine for row in self._readable_rows(select(table.c.turbine).where(*late))]
 
     def outbox(self, sources: Collection[int]) -> list[Outgoing]:
         """The first messages that wait for these sources' turbines, each turbine's in order.

@@ -14,7 +14,7 @@ from rotorwatch.detectors.monitor.encoding import (
     with_crc,
 )
 from rotorwatch.services.store import kinds
-from rotorwatch.services.store.damage import pages_of, row_of
+from rotorwatch.services.store.damage import pages_of, row_of, stored_bytes
 from rotorwatch.services.store.engine import writing
 from rotorwatch.services.store.kinds import KINDS, Damage, Kind, bytes_of, checksum_of
 from rotorwatch.services.store.schema import copies
@@ -28,10 +28,10 @@ def repair_exactly(engine: Engine, damage: Damage) -> str | None:
         if row is None or not kind.damage_in(damage.turbine, row):
             return "It has been written anew since."
         twin = _twin_of(connection, kind, damage)
+        content = stored_bytes(connection, damage) or b""
     if twin is not None and _is_sound(kind, twin):
         _write(engine, kind, damage.turbine, damage.place, twin)
         return "Restored from its other copy."
-    content = bytes_of(getattr(row, kind.column.name))
     mended: bytes | str | None
     if kind.checksum is None:
         mended = corrected(content)

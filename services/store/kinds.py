@@ -248,7 +248,7 @@ MESSAGE = Kind(
 KEPT_FRAMES = Kind(
     "kept_frames",
     schema.kept_frames.c.batch,
-    lambda number: f"batch {number} of its kept frames",
+    lambda number: f"frames that were kept at {moment_of(number)}",
     object,
 )
 COPY = Kind(

@@ -16,7 +16,7 @@ from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.store import kinds, schema
-from rotorwatch.services.store.damage import pages_of, row_of
+from rotorwatch.services.store.damage import pages_of, stored_bytes
 from rotorwatch.services.store.database import Store
 from rotorwatch.services.store.engine import writing
 from rotorwatch.services.store.exact_repair import protect_old_records, repair_exactly
@@ -147,10 +147,10 @@ class _Rebuild:
             if (kind := KINDS.get(damage.record)) is None:
                 continue
             with self._engine.connect() as connection:
-                row = row_of(connection, damage)
-            if row is not None:
+                content = stored_bytes(connection, damage)
+            if content is not None:
                 key = " ".join(map(str, (kind.name, *damage.place, time.time_ns())))
-                copy = {"name": kinds.GIVEN_UP + key, "copy": bytes_of(row[0])}
+                copy = {"name": kinds.GIVEN_UP + key, "copy": content}
                 self._statements.append(insert(schema.copies).values(turbine=self._turbine, **copy))
             if kind.table is not schema.turbines:
                 at = kind.at(self._turbine, damage.place)
@@ -224,7 +224,7 @@ def _consequence(damage: Damage) -> tuple[Result, str]:
         start = moment_of(int(damage.place[0]))
         return "lost", f"{what} of the 24 hours from {start} are lost. {_SEND_AGAIN}"
     if kind is kinds.KEPT_FRAMES:
-        return "lost", f"The frames of that batch are lost. {_SEND_AGAIN}"
+        return "lost", f"Those frames are lost. {_SEND_AGAIN}"
     if kind is kinds.ACTION:
         return "lost", "That action is lost. If it still applies, take it again."
     if kind is kinds.ALERT:

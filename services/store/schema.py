@@ -59,7 +59,8 @@ copies = Table(
     Column("copy", LargeBinary, nullable=False),
 )
 
-# Live frames that were acknowledged while their turbine was damaged or reserved.
+# Live frames that were acknowledged while their turbine was damaged or reserved. A batch's
+# number is the time at which it was kept, in nanoseconds, or later.
 kept_frames = Table(
     "kept_frames",
     metadata,

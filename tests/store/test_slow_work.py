@@ -224,3 +224,31 @@ def test_a_writer_that_loses_every_race_is_told_so_in_words(server, cli, tmp_pat
     edit = {"turbine": "T01", "kind": "reset", "start": "2026-03-01T00:00:00Z", "note": "New."}
     answer = client_of(server).post("/api/v1/edits", json=edit)
     assert (answer.status_code, "Turbine T01 is busy" in answer.text) == (503, True)
+
+
+def test_a_writer_that_read_an_earlier_batch_takes_no_newly_kept_frames_away(server, monkeypatch):
+    """Meanwhile another process drops that batch, in which nothing was new, and keeps the next."""
+    backlog = server.store.backlog
+    commit = Store.commit
+
+    def keep(frames):
+        backlog.keep("T01", frames, OVER_HTTP, [frames[0].end_ns])
+
+    def overtaken(store, turbine, version, write):
+        monkeypatch.setattr(Store, "commit", commit)
+        backlog.drop("T01", write.kept)
+        keep(live(HISTORY + 10, HISTORY + 20))
+        commit(store, turbine, version, write)
+
+    keep(live(HISTORY - 10, HISTORY))
+    monkeypatch.setattr(Store, "commit", overtaken)
+    send(server, live(HISTORY, HISTORY + 10))
+    assert_counted(server.status("T01"), LIVE[: HISTORY + 20])
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_check_assesses_a_turbine_whose_long_history_waits_to_be_folded(server, cli, monkeypatch):
+    server.ingest("T01", OLD_FRAMES, more_to_come=True)
+    monkeypatch.setattr(Monitor, "status_of", lambda *_: 1 / 0)
+    checked = cli("check", "--store", "farm")
+    assert (checked.status, "ZeroDivisionError" in checked.out) == (1, True)

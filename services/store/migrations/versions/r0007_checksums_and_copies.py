@@ -43,6 +43,8 @@ def upgrade() -> None:
         op.execute("ALTER TABLE kept_frames ALTER COLUMN batch SET STORAGE EXTERNAL")
         if connection.scalar(text("SELECT current_setting('server_encoding')")) == "SQL_ASCII":
             _widen_names(connection)
+    if connection.dialect.name == "sqlite":
+        _make_bytes_again()
     _protect_what_is_stored(connection)
 
 
@@ -101,6 +103,23 @@ def _widen_names(connection: Connection) -> None:
                 op.alter_column(table.name, column.name, type_=wider)
 
 
+def _make_bytes_again() -> None:
+    """SQLite keeps any type in any column, so damage can have turned a record into text."""
+    for table, column in (
+        ("turbines", "checkpoint"),
+        ("turbines", "totals"),
+        ("held_samples", "samples"),
+        ("alerts", "alert"),
+        ("actions", "action"),
+        ("events", "data"),
+        ("outbox", "message"),
+    ):
+        op.execute(
+            f'UPDATE {table} SET "{column}" = CAST("{column}" AS BLOB) '
+            f"WHERE typeof(\"{column}\") NOT IN ('blob', 'null')"
+        )
+
+
 def _protect_what_is_stored(connection: Connection) -> None:
     def table(name: str) -> Table:
         return Table(name, MetaData(), autoload_with=connection)
@@ -142,7 +161,8 @@ def _rewrite(
 def _rows(connection: Connection, table: Table) -> Iterator[Row[Any]]:
     query = select(table).order_by(*table.primary_key).limit(_PAGE)
     rows = connection.execute(query).all()
-    while rows:
-        yield from rows
+    yield from rows
+    while len(rows) == _PAGE:
         last = tuple(getattr(rows[-1], column.name) for column in table.primary_key)
         rows = connection.execute(query.where(tuple_(*table.primary_key) > last)).all()
+        yield from rows
