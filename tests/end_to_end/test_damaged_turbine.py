@@ -25,6 +25,7 @@ def test_the_server_starts_and_its_page_names_the_turbine_until_it_is_repaired(
 
     tab.page.get_by_role("link", name=VICTIM).click()
     expect(tab.page.locator("#damage")).to_contain_text("its checkpoint")
+    expect(tab.page.locator("#damage")).to_contain_text("raises no alert")
     expect(tab.page.locator("#life")).to_contain_text("Not shown until the record is repaired.")
     expect(tab.page.locator("#lost")).to_be_empty()
     assert tab.faults() == []

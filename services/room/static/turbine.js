@@ -27,6 +27,14 @@ const PANELS = {
   record: ["Record", recordOf],
 };
 
+/** The messages have a command between backticks. "No active alert" must not reassure meanwhile. */
+function damageNotes(messages) {
+  if (!messages.length) return [];
+  const caution = "Until the repair, new data may wait uncounted, and then raises no alert and changes no advice.";
+  const parts = (text) => text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
+  return [...messages, caution].map((text) => el("p", { class: "damage" }, parts(text)));
+}
+
 export class TurbineView {
   data = {};
   #chosen = {};
@@ -51,9 +59,8 @@ export class TurbineView {
 
   async update({ turbines: [row], now }) {
     this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), this.asOf);
-    if (this.damage.textContent !== row.damage.join("")) {
-      this.damage.replaceChildren(...row.damage.map((text) => el("p", { class: "damage" }, text)));
-    }
+    const notes = damageNotes(row.damage);
+    if (this.damage.textContent !== notes.map((note) => note.textContent).join("")) this.damage.replaceChildren(...notes);
     if (row.revision === this.#revision) return;
     const answers = this.#early ?? this.#askAll();
     this.#early = null;
