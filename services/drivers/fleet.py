@@ -74,6 +74,7 @@ class Fleet:
         self._settle = lru_cache(maxsize=REMEMBERED)(partial(settle, farm))
         self._failing: set[str] = set()
         self._stopped: set[str] = set()
+        self._cannot_fold: set[str] = set()
         statuses = Statuses(store, lambda: not self.background.idle)
         self.status = statuses.of
         self.statuses = statuses.all
@@ -239,9 +240,8 @@ class Fleet:
     def _run(self, job: Job) -> Outcome | InputError:
         """A job that turns out to need a long fold is stored without it first."""
         turbine = job.turbine
-        turns = self.store.turns
         may_take_long = job.patience_s is None
-        with turns.turn(turbine, job.patience_s):
+        with self.store.turns.turn(turbine, job.patience_s):
             with suppress(LongHistoryError):
                 return self._until_stored(job, quick=True)
             try:
@@ -250,16 +250,27 @@ class Fleet:
                 if not may_take_long:
                     self.background.ask(turbine)
                     raise BusyTurbineError(turbine) from None
-                with turns.reservation(turbine):
-                    outcome = self._until_stored(replace(job, more_to_come=True), quick=False)
+                outcome = self._run_long(replace(job, more_to_come=True))
             if job.more_to_come:
                 return outcome
             if may_take_long:
-                with turns.reservation(turbine):
-                    self._until_stored(Job(turbine), quick=False)
+                self._run_long(Job(turbine))
             else:
                 self.background.ask(turbine)
             return outcome
+
+    def _run_long(self, job: Job) -> Outcome | InputError:
+        """Long work that has met a damaged record is not begun again before the repair."""
+        turbine = job.turbine
+        if turbine in self._cannot_fold and (damage := self.store.damage.stopping(turbine)):
+            raise DamagedTurbineError(damage)
+        self._cannot_fold.discard(turbine)
+        try:
+            with self.store.turns.reservation(turbine):
+                return self._until_stored(job, quick=False)
+        except DamagedTurbineError:
+            self._cannot_fold.add(turbine)
+            raise
 
     def _until_stored(self, job: Job, quick: bool) -> Outcome | InputError:
         """Most writes meet nobody. One that loses a race reserves the turbine for its next try."""

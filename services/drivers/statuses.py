@@ -133,9 +133,9 @@ class Statuses:
         folding = self._long_folds.setdefault(turbine, threading.Lock())
         if stored and (folding.locked() or not may_take_long):
             # A turbine that sends nothing has no writer to fold it, and must not stay behind.
-            if not (
-                folding.locked() or self._is_writing() or self._store.turns.is_reserved(turbine)
-            ):
+            in_hand = folding.locked() or self._is_writing()
+            in_hand = in_hand or self._store.turns.is_reserved(turbine)
+            if not in_hand and not self._store.damage.stopping(turbine):
                 self._background.ask(turbine)
             _, status = stored
             return replace(status, warnings=[_BEING_FOLDED, *status.warnings])

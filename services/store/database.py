@@ -102,7 +102,7 @@ class Store:
         table = schema.turbines
         query = select(*table.c["turbine", "version", "status_version", "end_ns", "advised_ns"])
         among = None if turbine is None else [turbine]
-        return [Standing(*row) for row in self._readable_rows(query, among)]
+        return [Standing(**row._asdict()) for row in self._readable_rows(query, among)]
 
     def _readable_rows(
         self, query: Select[Any], among: Sequence[str] | None = None

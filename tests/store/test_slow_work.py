@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from stores import DAY_NS, FRAMES, fleet_at, samples_of, send, sql
+from stores import DAY_NS, FRAMES, damage, fleet_at, flipped, samples_of, send, sql
 
 from clients import client_of
 from rotorwatch.detectors.monitor.frames import WINDOW_NS
@@ -16,6 +16,7 @@ from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.services.config.farm import load_farm
 from rotorwatch.services.drivers.fleet import OVER_HTTP
 from rotorwatch.services.store.database import StaleWriteError, Store
+from rotorwatch.services.store.kinds import DamagedTurbineError
 from servers import PATIENCE_S, until
 from support import START_NS, as_json, assert_alike, frames_of, peer_sum, plain, write_csv
 
@@ -252,3 +253,19 @@ def test_a_check_assesses_a_turbine_whose_long_history_waits_to_be_folded(server
     monkeypatch.setattr(Monitor, "status_of", lambda *_: 1 / 0)
     checked = cli("check", "--store", "farm")
     assert (checked.status, "ZeroDivisionError" in checked.out) == (1, True)
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_long_fold_that_met_a_damaged_record_waits_for_the_repair(server, tmp_path, monkeypatch):
+    """Each try would reserve the turbine, and take as long as the fold, for nothing."""
+    server.ingest("T01", OLD_FRAMES, more_to_come=True)
+    damage(tmp_path / "farm", "windows", "summary", flipped(900), row=20)
+    with pytest.raises(DamagedTurbineError):
+        server.catch_up("T01")
+    with monkeypatch.context() as patched:
+        patched.setattr(server.store.turns, "reservation", lambda *_: pytest.fail("It tried."))
+        with pytest.raises(DamagedTurbineError):
+            server.catch_up("T01")
+    damage(tmp_path / "farm", "windows", "summary", flipped(900), row=20)  # back to what it was
+    server.catch_up("T01")
+    assert_counted(server.statuses()[0], np.concatenate([OLD, LIVE[:HISTORY]]))
