@@ -209,7 +209,8 @@ def _together(steps: Sequence[Step]) -> list[Step]:
     found: list[Step] = []
     for step in steps:
         last = found[-1] if found else None
-        if last and last.lost and step.lost and abs(step.at_ns - last.at_ns) <= _UNNOTICED_NS:
+        alike = last and last.lost and step.lost and last.correction == step.correction
+        if last and alike and abs(step.at_ns - last.at_ns) <= _UNNOTICED_NS:
             size_ns = min(last.size_ns, step.size_ns)
             found[-1] = replace(last, lost=last.lost + step.lost, size_ns=size_ns)
         else:
@@ -222,6 +223,12 @@ def _told(step: Step) -> str:
     size = duration_phrase(abs(step.size_ns) / SECOND_NS)
     if not step.lost:
         return f"The clock stepped forward by {size} at {when}, into the future. Check it."
+    if step.correction:
+        return (
+            f"{step.lost:,} values were not counted: they differ from those counted before for "
+            f"times up to {size} before {when}. The first to come counts, so strike out what was "
+            "wrong."
+        )
     if step.size_ns > -_STEP_NS:
         return (
             f"{step.lost:,} values were not counted: at {when} their frame overlapped another, "

@@ -6,7 +6,6 @@ import numpy as np
 
 from rotorwatch.detectors.monitor import jitter
 from rotorwatch.detectors.monitor.frames import (
-    DATED_FROM_NS,
     LAST_NS,
     SECOND_NS,
     WINDOW_NS,
@@ -15,7 +14,7 @@ from rotorwatch.detectors.monitor.frames import (
     to_datetime,
 )
 from rotorwatch.detectors.monitor.holding import Block, HeldWindows, present
-from rotorwatch.detectors.monitor.period import TRIAL_RUN, Stretch, add_stretch
+from rotorwatch.detectors.monitor.period import Stretch, add_stretch, too_early
 from rotorwatch.detectors.monitor.persistence import Changes, History, Jitter
 from rotorwatch.detectors.monitor.plan import Plan
 from rotorwatch.detectors.monitor.receipt import Receipt
@@ -46,7 +45,8 @@ class Intake:
 
     def take(self, frame: Frame, arrived_ns: int | None) -> Receipt:
         """`arrived_ns` is given for live frames. A frame that is refused changes nothing."""
-        self._check_date(frame)
+        if reason := too_early(frame.start_ns, self._turbine):
+            raise InputError(f"start: {reason}")
         wiring = self._plan.wiring(tuple(frame.channels))
         channels = {
             wire.role.name: self._converted(wire, frame.trusted(label))
@@ -78,16 +78,6 @@ class Intake:
             self._windows.close_ended(min(frame.start_ns, arrived_ns or LAST_NS))
             self._hear(frame, arrived_ns)
         return receipt
-
-    def _check_date(self, frame: Frame) -> None:
-        """A logger that has lost its date would open a gap of years, to be charged as service."""
-        built = self._turbine.commissioned
-        taken = to_datetime(frame.start_ns).date()
-        if built and frame.start_ns >= DATED_FROM_NS and built - taken > TRIAL_RUN:
-            raise InputError(
-                f"start: {taken} is over a year before the turbine was commissioned ({built}). "
-                "Check the logger's clock."
-            )
 
     def _converted(self, wire: Wire, values: Floats) -> Floats:
         """In the standard unit. A code for "no value" stays a code, so that it is found and

@@ -24,6 +24,10 @@ from rotorwatch.models.advice.decision import Decision
 __all__ = ["Monitor", "Receipt"]
 
 _BEGINNING_NS = -1
+_NOT_YET_UPGRADED = (
+    "An earlier version stored this turbine, with its own load tables. Damage from tables may "
+    "change when `serve`, a worker or `replay` next takes it up."
+)
 
 
 class Monitor:
@@ -46,6 +50,7 @@ class Monitor:
         self._windows = HeldWindows(plan, history, self._changes)
         self._intake = Intake(plan, history, self._changes, self._windows)
         self._changed = False
+        self._upgraded = False
         if checkpoint.revision < REVISION:
             self._upgrade()
 
@@ -113,7 +118,10 @@ class Monitor:
 
     def status(self) -> TurbineStatus:
         """The status from every sample so far, open windows included. It changes nothing."""
-        return self.status_of(self.totals_so_far())
+        status = self.status_of(self.totals_so_far())
+        if self._upgraded:
+            return replace(status, warnings=[*status.warnings, _NOT_YET_UPGRADED])
+        return status
 
     def totals_so_far(self) -> Totals:
         self._settle_period()
@@ -181,6 +189,7 @@ class Monitor:
             state.fold_again_from(_BEGINNING_NS)
             self._settle_period()
             self._changed = True
+            self._upgraded = True
 
     def _settle_period(self) -> Period:
         """Brings the checkpoint's period up to date, and has what that touches folded again."""

@@ -28,8 +28,7 @@ from rotorwatch.detectors.monitor.spans import Spans
 from rotorwatch.models.phrases import duration_phrase
 from rotorwatch.models.turbine.installation import Turbine
 
-TRIAL_RUN = timedelta(days=366)
-"""A turbine may run for months before it is handed over. Older data has a wrong date."""
+_TRIAL_RUN = timedelta(days=366)  # a turbine may run for months before it is handed over
 
 # Records without dates are laid end to end from 1970, and make a period of their own.
 _ERAS = ((0, DATED_FROM_NS), (DATED_FROM_NS, LAST_NS))
@@ -220,16 +219,29 @@ def _without(stretches: Sequence[Stretch], spans: Spans) -> list[Stretch]:
     return kept
 
 
+def _earliest_credible_ns(turbine: Turbine) -> int:
+    """Dated data from before this time has a wrong date, or `commissioned` has."""
+    if turbine.commissioned is None:
+        return 0
+    return to_ns(datetime.combine(turbine.commissioned, time(), UTC) - _TRIAL_RUN)
+
+
+def too_early(time_ns: int, turbine: Turbine) -> str | None:
+    """Why a frame with this start is refused, if it is."""
+    if not DATED_FROM_NS <= time_ns < _earliest_credible_ns(turbine):
+        return None
+    return (
+        f"{to_datetime(time_ns).date()} is over a year before the turbine was commissioned "
+        f"({turbine.commissioned}). Check the logger's clock, and that date."
+    )
+
+
 def _since_commissioning(
     stretches: list[Stretch], turbine: Turbine, warnings: list[str]
 ) -> list[Stretch]:
     """Older frames are refused, unless they came before `commissioned` was set."""
-    if not (turbine.commissioned and stretches):
-        return stretches
-    earliest_ns = to_ns(datetime.combine(turbine.commissioned, time(), UTC)) - (
-        TRIAL_RUN.days * DAY_NS
-    )
-    if stretches[0].start_ns >= earliest_ns:
+    earliest_ns = _earliest_credible_ns(turbine)
+    if not stretches or stretches[0].start_ns >= earliest_ns:
         return stretches
     warnings.append(
         f"Data from {_moment(stretches[0].start_ns)} on is set aside, as far as it lies over a "

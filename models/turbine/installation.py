@@ -116,8 +116,8 @@ class Origin(Parameters):
             ]
         if self.kept:
             return [
-                f"farm.toml no longer gives {', '.join(self.kept)}, so the store's stay in force. "
-                "Write them in again, or list them in forget."
+                f"farm.toml no longer gives {', '.join(self.kept)}, so what the store has stays "
+                "in force. Write that in again, or list it in forget."
             ]
         return []
 

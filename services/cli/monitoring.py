@@ -88,6 +88,8 @@ def replay_files(fleet: "Fleet", files: "Files") -> list[str]:
         listed = farm.turbines.get(name)
         if farm.new_type and listed and listed.type.name != farm.new_type:
             warn(f"--type is not used: {farm.source} makes {name} a {listed.type.name}.")
+        if report.left_out:
+            warn(f"Some rows of {name} are left out: {report.left_out}")
         if report.created_as:
             warn(f"Turbine {name} is new, and was created with the type {report.created_as}.")
     if repeated := sum(report.repeated for report in reports.values()):

@@ -6,6 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from rotorwatch.detectors.monitor.frames import Frame, check_turbine_id
+from rotorwatch.detectors.monitor.period import too_early
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm
@@ -28,6 +29,7 @@ class Report:
     counted: int = 0
     repeated: int = 0
     created_as: str | None = None
+    left_out: str | None = None  # why some frames were
 
 
 def replay(
@@ -55,7 +57,11 @@ def replay(
             report.repeated += result.repeated
         batch.clear()
 
+    turbine = fleet.settings(turbine_id)
     for frame in frames_in_time_order(turbine_id, sources):
+        if reason := too_early(frame.start_ns, turbine):
+            report.left_out = report.left_out or reason
+            continue
         batch.append(frame)
         waiting += frame.samples * len(frame.channels)
         if waiting >= _BATCH_VALUES:
@@ -100,6 +106,8 @@ def survey(
                     f"{source.path.name}: No column has a role. Map one of them "
                     f"({', '.join(source.names[:12])}) with --map ROLE=COLUMN or in farm.toml."
                 )
+            if source.dated and (reason := too_early(source.end_ns, checker.settings(name))):
+                raise InputError(f"{source.path.name}: it ends too early: {reason}")
             if source.dated and files.start_ns is not None:
                 raise InputError(
                     f"{source.path.name} has dates of its own, so --start does not apply."

@@ -86,6 +86,7 @@ def test_scada_that_is_revised_or_corrected_is_no_step_but_a_repeated_hour_is(ne
     live(fleet, rows({n: 1.01 * v[-1:] for n, v in channels.items()}, START_NS + 2870 * MINUTE))
     live(fleet, rows(channels | {"power": channels["power"] / 1000}, cuts=[100, 101]))
     assert status_of(fleet)["alerts"] == []
+    assert "clock" not in warning_on(status_of(fleet), "The first to come counts")
     live(fleet, rows({n: v[:1] for n, v in channels.items()}, START_NS + 2820 * MINUTE))
     assert [alert["kind"] for alert in status_of(fleet)["alerts"]] == ["clock_step"]
 

@@ -100,6 +100,23 @@ def test_setting_commissioned_sets_aside_what_came_long_before_it(new_fleet):
     assert "2000-01-01" in warning_on(found, "commissioned")
 
 
+def test_replay_leaves_out_rows_from_before_commissioning_and_a_mistyped_date_changes_nothing(
+    cli, tmp_path
+):
+    lines = write_csv(tmp_path / "t.csv", scada(3), ROW_HZ).read_text().splitlines()
+    (tmp_path / "t.csv").write_text("\n".join([*lines, "2000-01-01T00:00:00.000000Z,8.1,1800.0"]))
+
+    def replay(commissioned):
+        (tmp_path / "farm.toml").write_text(f"turbines.T01.commissioned = {commissioned}")
+        return cli("replay", "t.csv", "--config", "farm.toml", "--json")
+
+    first = replay("2019-01-01")
+    assert first.turbine["start"] == "2026-03-01T00:00:00Z"
+    assert "left out: 2000-01-01 is over a year before" in first.err
+    assert "commissioned (2091-01-01)" in replay("2091-01-01").refusal
+    assert cli("status", "--json").turbine == first.turbine
+
+
 def test_a_gap_of_years_between_two_records_is_charged_and_named(new_fleet):
     status = status_of(new_fleet(), [*rows(scada(30, seed=1), START_NS - 3 * 365 * DAY), *GOOD])
     assert status["start"].startswith("2023-03-02")

@@ -38,6 +38,8 @@ def test_strays_codes_and_wrong_units_are_mended_on_opening(statuses, new_fleet,
         found = {name: plain(one) for name, (_, one) in fleet.store.stored_statuses({}).items()}
     else:
         found = statuses()
+    told = any("earlier version" in warning for warning in found["sound"]["warnings"])
+    assert told != written
     sound = life_used(found["sound"])
     assert_alike(life_used(found["null"]), sound)
     assert "2000-01-01" in warning_on(found["null"], "set aside")
@@ -51,7 +53,7 @@ def test_a_strike_mends_days_of_wrong_dates(statuses, cli):
     period = "--start", "2000-01-01", "--end", "2001-01-01", "--note", "The logger was reset"
     assert cli("edit", "strike", "--turbine", "misdated", *period, "--store", "old").status == 0
     found = statuses()
-    for part in ("start", "end", "windows", "loads", "hot_spots", "advice", "warnings"):
+    for part in ("start", "end", "windows", "loads", "hot_spots", "advice"):
         assert_alike(found["misdated"][part], found["sound"][part])
 
 
