@@ -22,13 +22,17 @@ if TYPE_CHECKING:
 def open_fleet(store: str, farm: "Farm", create: bool = True) -> Iterator["Fleet"]:
     from sqlalchemy.exc import DBAPIError
 
+    from rotorwatch.services.cli.damage_view import corruption_phrase
     from rotorwatch.services.drivers.fleet import Fleet
     from rotorwatch.services.store.database import Store
+    from rotorwatch.services.store.health import cause_of
 
     opened = Store(store, create)
     try:
         yield Fleet(opened, farm)
     except DBAPIError as error:
+        if cause_of(error.orig) == "corrupt":
+            raise InputError(corruption_phrase(str(error.orig))) from None
         raise InputError(
             f"The store failed: {error.orig}. What it held before is intact."
         ) from None

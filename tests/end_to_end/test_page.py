@@ -158,3 +158,19 @@ def test_the_page_follows_the_data_says_when_the_server_is_lost_and_keeps_other_
         "No contact with the server. What you see is from"
     )
     assert tab.faults() == []
+
+
+def test_a_warning_about_the_data_is_pointed_to_from_the_top_of_the_page(start, new_tab):
+    service = start("serve", *LAND)
+    channels, start_ns = hour()
+    (frame,) = frames_of(channels, 2, (), start_ns)
+    stray = as_json(frame.cut(0, 1)) | {"start": "2000-01-01T00:00:00Z"}
+    service.http.post("/api/v1/frames", json=[stray, as_json(frame)]).raise_for_status()
+    tab = new_tab(service.http.base_url)
+    tab.page.get_by_role("link", name="T01").click()
+    pointer = tab.page.get_by_role("button", name="1 warning about the data")
+    expect(pointer).to_be_in_viewport()
+    expect(tab.page.locator("#cycles canvas")).to_be_visible()
+    pointer.click()
+    expect(tab.page.get_by_text("set aside as wrongly dated")).to_be_in_viewport()
+    assert (tab.errors, tab.faults()) == ([], [])

@@ -2,7 +2,7 @@
 
 import { adviceOf, tradeOf } from "./advice.js";
 import { alertsOf } from "./alerts.js";
-import { bar, choice, el, redraw, section, soft } from "./dom.js";
+import { bar, button, choice, el, redraw, section, soft } from "./dom.js";
 import { bladesOf, cyclesOf } from "./lately.js";
 import { recordOf } from "./record.js";
 import { read } from "./server.js";
@@ -48,6 +48,7 @@ export class TurbineView {
     this.#early = this.#askAll();
     this.state = bar();
     this.asOf = el("span", { class: "soft" });
+    this.doubts = el("span");
     this.damage = el("div", { id: "damage", role: "status" });
     const panels = Object.entries(PANELS).map(([name, [title, , , wide]]) => {
       const panel = section(name, title, (this.#bodies[name] = el("div", {}, soft("Loading."))));
@@ -58,7 +59,7 @@ export class TurbineView {
   }
 
   async update({ turbines: [row], now }) {
-    this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), this.asOf);
+    this.state.replaceChildren(sign(row.need), el("span", {}, "Age of data: ", age(row, now)), this.asOf, this.doubts);
     const notes = damageNotes(row.damage);
     if (this.damage.textContent !== notes.map((note) => note.textContent).join("")) this.damage.replaceChildren(...notes);
     if (row.revision === this.#revision) return;
@@ -68,6 +69,7 @@ export class TurbineView {
     if (!sheet) return;
     const { status, row: { revision } } = sheet;
     this.asOf.textContent = `${status.type}, as of ${row.data_end ? moment(status.end) : "records without dates"}`;
+    this.#pointToWarnings(status.warnings.length);
     await Promise.all(["trends", "options", "lately"].map((source) => this.#show(source, answers[source])));
     this.#revision = revision;
   }
@@ -103,6 +105,13 @@ export class TurbineView {
     this.#draw((one) => one === PANELS[panel]);
     document.getElementById(`${panel}-title`).focus({ preventScroll: true });
     document.getElementById(panel).scrollIntoView();
+  }
+
+  /** The warnings stand far down the page, and may change how every figure above is read. */
+  #pointToWarnings(count) {
+    const label = `${count} ${count === 1 ? "warning" : "warnings"} about the data`;
+    if (count && this.doubts.textContent === label) return;
+    this.doubts.replaceChildren(count ? button("warnings", label, () => this.reveal("coverage", {})) : "");
   }
 
   #ask(source) {
