@@ -122,7 +122,7 @@ def test_a_frame_that_the_monitor_fails_on_is_counted_as_refused(new_fleet, monk
 
 def test_a_message_too_large_to_publish_does_not_hold_up_the_outbox(new_fleet):
     fleet = new_fleet()
-    fleet.announce = lambda *_: [("status", bytes(2**20)), ("alerts", b"{}")]
+    fleet.announce = lambda *_: [("status", b'"%b"' % (b"x" * 2**20)), ("alerts", b"{}")]
     (dead, alert), metric = file_one_frame(fleet)
     assert (dead.topic, alert.topic) == ("dead-letters", "alerts")
     assert dead.headers["reason"].startswith("status: ")
