@@ -307,6 +307,7 @@ def odd_signal(rng, time):
         72 * time % 360,
     )
     values = shapes[rng.integers(len(shapes))] * 10.0 ** rng.choice([-300, -30, 0, 0, 3, 3, 8])
+    values *= 1.07  # a round number that no turbine gives, such as 1e9, is a code for "no value"
     values[rng.random(len(time)) < rng.choice([0, 0, 0.01, 0.6])] = np.nan
     return values
 
