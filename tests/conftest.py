@@ -3,7 +3,6 @@ import logging
 import os
 import sys
 from dataclasses import dataclass
-from functools import partial
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -119,14 +118,14 @@ class Ran:
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch, request, tmp_path):
+def cli(capsys, monkeypatch, tmp_path):
     """Runs the command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     # `serve` and `worker` point the log at this test's stderr, which is closed afterwards.
     log = logging.getLogger("rotorwatch")
     monkeypatch.setattr(log, "handlers", list(log.handlers))
     monkeypatch.setattr(log, "propagate", log.propagate)
-    request.addfinalizer(partial(log.setLevel, log.level))
+    level = log.level
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["rotorwatch", *map(str, arguments)])
@@ -134,7 +133,8 @@ def cli(capsys, monkeypatch, request, tmp_path):
             main()
         return Ran(stopped.value.code, *capsys.readouterr())
 
-    return run
+    yield run
+    log.setLevel(level)
 
 
 @pytest.fixture
