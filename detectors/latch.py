@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from rotorwatch.detectors.alerts import Alert, moment_phrase
 from rotorwatch.detectors.monitor.frames import SECOND_NS, WINDOW_NS, to_datetime, to_ns
+from rotorwatch.detectors.monitor.records import DAY_NS
 
 HOUR_NS = 3600 * SECOND_NS
-DAY_NS = 24 * HOUR_NS
 
 SHORTEST_HOLD_NS = DAY_NS
 """Good evidence that ends an alert. It spans a night and a day, which many faults follow."""

@@ -3,7 +3,7 @@
 from datetime import date
 
 # Other mechanisms than fatigue end a turbine's life long before this.
-_LONGEST_MEANINGFUL_YEARS = 100
+LONGEST_MEANINGFUL_YEARS = 100
 
 
 def duration_phrase(duration_s: float) -> str:
@@ -14,8 +14,8 @@ def duration_phrase(duration_s: float) -> str:
 
 
 def years_phrase(years: float) -> str:
-    if years > _LONGEST_MEANINGFUL_YEARS:
-        return f"over {_LONGEST_MEANINGFUL_YEARS}"
+    if years > LONGEST_MEANINGFUL_YEARS:
+        return f"over {LONGEST_MEANINGFUL_YEARS}"
     if 0 < years < 0.1:
         return "under 0.1"
     return f"{round(years, 1 if years < 10 else 0):g}"

@@ -7,9 +7,7 @@ import msgspec
 from rotorwatch.detectors.life.ledger import Basis
 from rotorwatch.detectors.life.wear import Wear
 from rotorwatch.models.fatigue.life import DAY_S, YEAR_S, LifeBand, Source
-from rotorwatch.models.phrases import duration_phrase
-
-LONGEST_YEARS = 100  # other mechanisms than fatigue end a turbine's life long before this
+from rotorwatch.models.phrases import LONGEST_MEANINGFUL_YEARS, duration_phrase
 
 _BASIS_REASONS: dict[Basis, str] = {
     "statistics": (
@@ -56,7 +54,7 @@ def life_dates(life: LifeBand | None, as_of: date | None) -> LifeDates | None:
         return None
 
     def after(years: float) -> date | None:
-        if years > LONGEST_YEARS:
+        if years > LONGEST_MEANINGFUL_YEARS:
             return None
         return as_of + timedelta(days=round(years * YEAR_S / DAY_S))
 

@@ -43,7 +43,7 @@ class Block:
         runs = {name: Run(start_ns, run.rate_hz, run.values) for name, run in self.runs.items()}
         return Block(runs, self.held_as)
 
-    def by_window(self) -> Iterable[tuple[int, dict[str, Run]]]:
+    def by_window(self) -> Iterable[tuple[int, "Block"]]:
         first = 0
         for window_ns, clock in self.lead.by_window():
             cut = slice(first, first + len(clock.values))
@@ -52,7 +52,7 @@ class Block:
                 name: Run(clock.start_ns, clock.rate_hz, run.values[cut])
                 for name, run in self.runs.items()
             }
-            yield window_ns, runs
+            yield window_ns, Block(runs, self.held_as)
 
 
 class HeldWindows:
@@ -72,8 +72,8 @@ class HeldWindows:
     def take(self, block: Block, receipt: Receipt, reach_ns: float = 0.0) -> None:
         """Keeps the samples that are new, and adds what it found to the receipt. Those counted
         before may have been moved by `reach_ns`."""
-        for window_ns, runs in block.by_window():
-            self._take(window_ns, Block(runs, block.held_as), receipt, reach_ns)
+        for window_ns, part in block.by_window():
+            self._take(window_ns, part, receipt, reach_ns)
 
     def spans(self, window_ns: int, channel: str) -> Spans:
         return self._window(window_ns).spans.get(channel, [])
@@ -90,9 +90,9 @@ class HeldWindows:
 
     def contradicts(self, block: Block, reach_ns: float = 0.0) -> bool:
         """Whether it has other values than were counted at its times, give or take `reach_ns`."""
-        for window_ns, runs in block.by_window():
+        for window_ns, part in block.by_window():
             counted = self._counted_runs(window_ns)
-            for channel, run in runs.items():
+            for channel, run in part.runs.items():
                 name = block.held_as[channel]
                 if self._conflicting(window_ns, name, run, counted.get(name, ()), reach_ns):
                     return True

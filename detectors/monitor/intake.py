@@ -83,7 +83,7 @@ class Intake:
         """In the standard unit. A code for "no value" stays a code, so that it is found and
         reported with the others, whatever a gain or a unit would have made of it."""
         converted = wire.convert(values)
-        if np.array_equal(wire.convert(np.array([0.0, 1.0])), [0.0, 1.0]):
+        if converted is values:  # no gain, offset or unit applies
             return converted
         rated_kw = self._turbine.type.power.rated_kw
         coded = impossible_codes(values, wire.role, wire.convert, rated_kw)
@@ -98,13 +98,7 @@ class Intake:
             if not is_record(run.rate_hz) or is_gauge(role) or name in turbine.holds_s:
                 others[name] = run
                 continue
-            found = record(role, turbine.type.power.rated_kw, run, self._history, self._changes)
-            receipt.counted += found.counted
-            receipt.repeated += found.repeated
-            receipt.conflicting += found.conflicting
-            receipt.confirmed |= found.confirmed
-            if found.new_ns:
-                self._state.fold_again_from(found.new_ns[0])
+            record(role, turbine.type.power.rated_kw, run, self._history, self._changes, receipt)
         return others
 
     def _take_samples(self, feed: str, block: Block, receipt: Receipt) -> Run | None:

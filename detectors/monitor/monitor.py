@@ -21,8 +21,6 @@ from rotorwatch.detectors.monitor.upgrading import REVISION, stretches_in
 from rotorwatch.detectors.monitor.zeros import first_window_touched_ns
 from rotorwatch.models.advice.decision import Decision
 
-__all__ = ["Monitor", "Receipt"]
-
 _BEGINNING_NS = -1
 _NOT_YET_UPGRADED = (
     "An earlier version stored this turbine, with its own load tables. Damage from tables may "

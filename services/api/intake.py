@@ -9,7 +9,7 @@ import msgspec
 from sqlalchemy.exc import SQLAlchemyError
 
 from rotorwatch.detectors.monitor.frames import Frame
-from rotorwatch.detectors.monitor.monitor import Receipt
+from rotorwatch.detectors.monitor.receipt import Receipt
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.answers import Refusal
 from rotorwatch.services.api.overtaking import run_all

@@ -11,7 +11,7 @@ from typing import TypeVar
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from rotorwatch.detectors.monitor.frames import Frame
-from rotorwatch.detectors.monitor.monitor import Receipt
+from rotorwatch.detectors.monitor.receipt import Receipt
 from rotorwatch.models.errors import InputError
 from rotorwatch.services.api.wire import JSON_TYPE
 from rotorwatch.services.cluster.inbox import Letter

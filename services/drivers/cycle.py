@@ -8,8 +8,9 @@ from functools import partial
 from rotorwatch.detectors.alerts import Alert
 from rotorwatch.detectors.monitor.encoding import DamagedRecordError
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
-from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
+from rotorwatch.detectors.monitor.monitor import Monitor
 from rotorwatch.detectors.monitor.plan import Plan
+from rotorwatch.detectors.monitor.receipt import Receipt
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.detectors.monitor.summary import WindowSummary
 from rotorwatch.models.errors import InputError

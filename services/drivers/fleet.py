@@ -11,7 +11,8 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from rotorwatch.detectors.monitor.edits import Edit
 from rotorwatch.detectors.monitor.frames import SECOND_NS, Frame
-from rotorwatch.detectors.monitor.monitor import Monitor, Receipt
+from rotorwatch.detectors.monitor.monitor import Monitor
+from rotorwatch.detectors.monitor.receipt import Receipt
 from rotorwatch.models.errors import InputError
 from rotorwatch.models.turbine.installation import Turbine
 from rotorwatch.services.config.farm import Farm

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from datetime import date
 
-from rotorwatch.detectors.life.band import LONGEST_YEARS
 from rotorwatch.detectors.life.status import HotSpotStatus
 from rotorwatch.detectors.monitor.status import TurbineStatus
 from rotorwatch.models.fatigue.life import Source
+from rotorwatch.models.phrases import LONGEST_MEANINGFUL_YEARS
 
 SOURCE_NAMES: dict[Source, str] = {
     "sampling": "Short record",
@@ -35,7 +35,7 @@ def dates_phrase(spot: HotSpotStatus | None) -> str:
 
 def _day_phrase(day: date | None, since: date) -> str:
     if day is None:
-        return f">{since.year + LONGEST_YEARS}"
+        return f">{since.year + LONGEST_MEANINGFUL_YEARS}"
     if day <= since:
         return "already"
     return f"{day:%b %Y}" if day.year - since.year < _MONTH_WITHIN_YEARS else str(day.year)

@@ -272,7 +272,9 @@ def _delete(
 def write_alerts(connection: Connection, turbine: str, changes: Changes) -> list[Alert]:
     """Returns those that are new or changed. One that late data has shown to be groundless is
     ended, and never erased."""
-    table, groundless, active = schema.alerts, [], []
+    table = schema.alerts
+    groundless: list[Alert] = []
+    active: list[Alert] = []
     earliest_ns = min((to_ns(alert.since) for alert in changes.alerts), default=LAST_NS)
     touched = table.c.ended_ns.is_(None) | (table.c.since_ns >= earliest_ns)
     found = connection.execute(ALERT.select(turbine).where(touched)).all()

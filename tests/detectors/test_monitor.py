@@ -3,18 +3,14 @@
 import numpy as np
 import pytest
 
+from feeds import farm_with
 from rotorwatch.detectors.monitor.frames import WINDOW_NS, Frame
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.config.farm import Farm
 from support import START_NS, assert_alike, frames_of, peer_sum, plain
 from synthetic import SyntheticTurbine
 
 RATE, WINDOW = 10.0, 6000
 KEPT = ("azimuth", "rotor_speed", "tower_base_fa", "tower_base_ss", "blade1_edge")
-
-
-def farm_with(**entry):
-    return Farm(turbines={"T01": Farm(new_type="nrel-5mw-land").build(entry, "test")})
 
 
 def signals(windows, seed=1, **options):

@@ -3,17 +3,13 @@
 import numpy as np
 import pytest
 
+from feeds import farm_with
 from rotorwatch.detectors.monitor.frames import Frame
 from rotorwatch.models.errors import InputError
-from rotorwatch.services.config.farm import Farm
 from rotorwatch.services.drivers.fleet import Arrival
 from support import START_NS, frames_of, peer_sum, plain
 
 SECOND = 10**9
-
-
-def farm_with(**entry):
-    return Farm(turbines={"T01": Farm(new_type="nrel-5mw-land").build(entry, "test")})
 
 
 def frame(start_s, channel, values, rate_hz=1.0):
